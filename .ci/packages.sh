@@ -1,0 +1,54 @@
+# The system packages that each task of ./x needs, and their installation.
+
+# One row a package: the task, then its name for apt, dnf, pacman and brew ("-" where there is none).
+packages() {
+    cat <<'TABLE'
+build  build-essential  gcc-c++      base-devel  -
+build  cmake            cmake        cmake       cmake
+build  pkg-config       pkgconf      pkgconf     pkgconf
+build  libclang-dev     clang-devel  clang       -
+test   binutils         binutils     binutils    -
+test   gdb              gdb          gdb         -
+TABLE
+}
+
+as_root() {
+    if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+is_installed() {
+    case $1 in
+        apt-get) dpkg-query -W -f '${Status}' "$2" | grep -q 'ok installed' ;;
+        dnf) rpm -q --whatprovides "$2" ;;
+        pacman) pacman -Q "$2" ;;
+        brew) brew list "$2" ;;
+    esac >/dev/null 2>&1
+}
+
+# need TASK: installs the packages of TASK that are missing.
+need() {
+    local manager column=2 missing=() package
+    command -v cargo >/dev/null || { echo "x: Rust is missing; see https://rustup.rs" >&2; exit 1; }
+    for manager in apt-get dnf pacman brew none; do
+        command -v $manager >/dev/null && break
+        column=$((column + 1))
+    done
+    if [ $manager = none ]; then
+        echo "x: no known package manager; assuming the '$1' packages of .ci/packages.sh" >&2
+        return
+    fi
+    for package in $(packages | awk -v task="$1" -v c=$column '$1 == task && $c != "-" { print $c }'); do
+        is_installed $manager "$package" || missing+=("$package")
+    done
+    [ ${#missing[@]} = 0 ] && return
+    echo "x: installing ${missing[*]} with $manager" >&2
+    case $manager in
+        apt-get)
+            as_root apt-get update -qq
+            as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "${missing[@]}"
+            ;;
+        dnf) as_root dnf install -y "${missing[@]}" ;;
+        pacman) as_root pacman -S --needed --noconfirm "${missing[@]}" ;;
+        brew) brew install "${missing[@]}" ;;
+    esac </dev/null >&2
+}

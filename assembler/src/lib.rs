@@ -1,0 +1,1 @@
+//! NASM text to objects, and objects to an executable.

@@ -1,0 +1,1 @@
+//! Source file in, executable out.

@@ -1,0 +1,1 @@
+//! The Greyalien front end.

@@ -1,0 +1,1 @@
+//! The run-time library, as source in the systems dialect.

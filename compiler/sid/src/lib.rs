@@ -1,0 +1,1 @@
+//! The SID front end.

@@ -1,0 +1,1 @@
+//! The Turbo front end, with the systems dialect.

@@ -1,0 +1,1 @@
+//! Profiler, hardware model, trace comparison and debugger.

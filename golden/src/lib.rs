@@ -1,0 +1,1 @@
+//! Finding, running, comparing, updating and reporting golden tests.

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Installs what is missing, then runs a task. Other arguments go to the release polyemu.
+#
+#   ./x test [ARGS]    all tests; ARGS go to cargo test
+#   ./x lint           formatting, lints and types
+set -euo pipefail
+root=$(cd "$(dirname "$0")" && pwd)
+source "$root/.ci/packages.sh"
+
+need build
+case "${1:-}" in
+    test)
+        need test
+        cd "$root"
+        cargo test --workspace --locked "${@:2}"
+        ;;
+    lint)
+        cd "$root"
+        cargo fmt --all --check
+        cargo clippy --workspace --all-targets --locked -- --deny warnings
+        ;;
+    *)
+        (cd "$root" && cargo build --release --locked)
+        exec "${CARGO_TARGET_DIR:-$root/target}/release/polyemu" "$@"
+        ;;
+esac
