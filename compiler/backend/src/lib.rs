@@ -1,1 +1,1 @@
-//! The x86-64 back end: IR in, object out.
+//! The x86-64 back end: an optimised module in, an object out.
