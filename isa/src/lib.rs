@@ -1,1 +1,5 @@
 //! x86-64 and Linux facts: encoding, decoding, objects, ELF64 and system-call tables.
+
+pub mod encoder;
+pub mod linux;
+pub mod object;
