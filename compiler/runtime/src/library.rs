@@ -1,0 +1,56 @@
+//! The runtime's source files, by library.
+
+/// A part of the runtime that a language asks for. The base library is always there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Library {
+    Turbo,
+    /// The collector, strings and big integers.
+    Managed,
+}
+
+/// A file's name, as debuggers and traces show it, and its text.
+pub type File = (&'static str, &'static str);
+
+macro_rules! files {
+    ($folder:literal: $($name:literal),* $(,)?) => {
+        &[$((
+            concat!("<runtime>/", $folder, "/", $name, ".tsys"),
+            include_str!(concat!("../source/", $folder, "/", $name, ".tsys")),
+        )),*]
+    };
+}
+
+pub const BASE: &[File] = files!("base": "linux", "start", "memory", "output", "error", "math");
+
+impl Library {
+    pub(crate) fn files(self) -> &'static [File] {
+        match self {
+            Library::Turbo => files!("turbo": "support"),
+            Library::Managed => {
+                files!("managed": "allocator", "area", "collector", "limb_division", "limbs", "pages", "strings")
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use polyemu_diagnostics::SourceMap;
+
+    use super::Library;
+    use crate::{Runtime, Settings};
+
+    /// A build checks only what it reaches, so this is what guards the rest.
+    fn assert_well_typed(libraries: &[Library]) {
+        let mut sources = SourceMap::new();
+        let errors = Runtime::load(&mut sources, libraries, &Settings::default())
+            .map_or_else(|errors| errors, |runtime| runtime.library.check_all());
+        let report: String = errors.iter().map(|error| error.render(&sources, false)).collect();
+        assert!(errors.is_empty(), "{report}");
+    }
+
+    #[test]
+    fn turbo_is_well_typed() {
+        assert_well_typed(&[Library::Turbo]);
+    }
+}
