@@ -1,0 +1,267 @@
+//! Writes an allocated function to the encoder: hot blocks first, with its frame and unwind rules.
+
+mod calls;
+mod instruction;
+mod liveness;
+
+use iced_x86::{Code, ConditionCode, Instruction, MemoryOperand, Register};
+use polyemu_ir::{Convention, FuncId, Width};
+use polyemu_isa::encoder::Label;
+use polyemu_isa::object::UnwindRule;
+use regalloc2::Allocation;
+
+use crate::abi::{self, RegSet};
+use crate::allocate::{Allocated, Step};
+use crate::frame::Frame;
+use crate::machine::{Inst, Kind, MachineCode};
+use crate::output::Output;
+use instruction::Place;
+pub use instruction::load_constant;
+
+const LOOP_ALIGNMENT: u32 = 16;
+const MOST_LOOP_PADDING: u32 = 15;
+
+struct Emitter<'a, 'b> {
+    output: &'a mut Output<'b>,
+    id: FuncId,
+    code: &'a MachineCode,
+    allocated: &'a Allocated<'a>,
+    frame: &'a Frame,
+    labels: Vec<Label>,
+    /// For each block, the first on from it that has any code.
+    destinations: Vec<usize>,
+    /// Where a failed stack check goes, once there is one.
+    overflow: Option<Label>,
+    /// The bytes between the return address and the stack pointer.
+    depth: u32,
+    /// How many of the frame's saved registers are on the stack.
+    pushed: usize,
+}
+
+pub fn emit(
+    output: &mut Output,
+    id: FuncId,
+    code: &MachineCode,
+    allocated: &Allocated,
+    frame: &Frame,
+) {
+    let labels = code.blocks.iter().map(|_| output.encoder.label()).collect();
+    let destinations = destinations(code, allocated, frame);
+    let is_written = |&block: &usize| destinations[block] == block;
+    let (cold, mut order): (Vec<_>, Vec<_>) =
+        (0..code.blocks.len()).filter(is_written).partition(|&block| code.blocks[block].cold);
+    order.extend(cold);
+    let live_out = liveness::live_out(code, allocated);
+
+    let mut emitter = Emitter {
+        output,
+        id,
+        code,
+        allocated,
+        frame,
+        labels,
+        destinations,
+        overflow: None,
+        depth: 0,
+        pushed: 0,
+    };
+    emitter.output.mark(id, emitter.output.module[id].origin);
+    for (position, &block) in order.iter().enumerate() {
+        emitter.block(block, order.get(position + 1).copied(), live_out[block]);
+    }
+    emitter.report_overflow();
+    output.finish_function(id);
+}
+
+fn destinations(code: &MachineCode, allocated: &Allocated, frame: &Frame) -> Vec<usize> {
+    let mut destinations: Vec<usize> = (0..code.blocks.len()).collect();
+    for (index, block) in code.blocks.iter().enumerate().skip(1).rev() {
+        let [Step::Inst(Inst { kind: Kind::Jump, .. }, _)] = allocated.blocks[index][..] else {
+            continue;
+        };
+        let next = block.successors[0].index();
+        let mut neighbours = block.predecessors.iter().chain(&block.successors);
+        let keeps_frame =
+            neighbours.all(|other| frame.inside[other.index()] == frame.inside[index]);
+        // Of a cycle of empty blocks, one has to stay.
+        if keeps_frame && follow(&destinations, next) != index {
+            destinations[index] = follow(&destinations, next);
+        }
+    }
+    (0..destinations.len()).map(|block| follow(&destinations, block)).collect()
+}
+
+fn follow(destinations: &[usize], mut block: usize) -> usize {
+    while destinations[block] != block {
+        block = destinations[block];
+    }
+    block
+}
+
+fn negated(condition: ConditionCode) -> ConditionCode {
+    use ConditionCode::*;
+    let pairs = [(o, no), (b, ae), (e, ne), (be, a), (s, ns), (p, np), (l, ge), (le, g)];
+    let other = |(yes, not)| [(yes, not), (not, yes)].into_iter().find(|pair| pair.0 == condition);
+    pairs.into_iter().find_map(other).expect("a branch has a condition").1
+}
+
+impl Emitter<'_, '_> {
+    fn block(&mut self, index: usize, next: Option<usize>, live_out: RegSet) {
+        let (block, inside) = (&self.code.blocks[index], &self.frame.inside);
+        if block.starts_inner_loop && !self.output.module[self.id].cold {
+            self.output.encoder.align(LOOP_ALIGNMENT, MOST_LOOP_PADDING);
+        }
+        self.output.encoder.bind(self.labels[index]);
+        // On an edge into the frame, the prologue goes in whichever block has only that edge.
+        let starts_outside = match block.predecessors[..] {
+            [] => true,
+            [only] => !inside[only.index()],
+            _ => !inside[index],
+        };
+        self.assume_frame(!starts_outside);
+        if starts_outside && inside[index] {
+            self.prologue();
+        }
+        let steps = &self.allocated.blocks[index];
+        let live_after = liveness::live_after(self.code, steps, live_out);
+        for (position, &step) in steps.iter().enumerate() {
+            match step {
+                Step::Move { from, to } => self.copy(from, to),
+                Step::Inst(inst, places) => {
+                    let live = live_after.get(position).copied().unwrap_or_default();
+                    self.instruction(inst, places, live, (index, next));
+                }
+            }
+        }
+    }
+
+    fn instruction(
+        &mut self,
+        inst: &Inst,
+        places: &[Allocation],
+        live: RegSet,
+        (block, next): (usize, Option<usize>),
+    ) {
+        if !matches!(inst.kind, Kind::Marker) {
+            self.output.mark(self.id, inst.origin);
+        }
+        let successors = &self.code.blocks[block].successors;
+        let successor = |index: usize| self.destinations[successors[index].index()];
+        match &inst.kind {
+            Kind::X86(code) => self.selected(*code, &inst.args, places),
+            Kind::Repeated(code) => {
+                let repeated = match code {
+                    Code::Movsb_m8_m8 => Instruction::with_rep_movsb(64),
+                    _ => Instruction::with_rep_stosb(64),
+                };
+                self.output.encoder.push(repeated.expect("64 is an address size"));
+            }
+            Kind::Marker => {}
+            Kind::SpillRegisters => self.copy(Allocation::reg(abi::RSP), places[0]),
+            Kind::Call { target, kind, .. } => self.call(*target, kind, places, live),
+            Kind::Jump => {
+                let (to, target) = (successors[0].index(), successor(0));
+                let is_join = self.code.blocks[to].predecessors.len() > 1;
+                if is_join && self.frame.inside[to] && !self.frame.inside[block] {
+                    self.prologue();
+                }
+                self.jump(target, next);
+            }
+            &Kind::Branch(condition) => {
+                let (yes, no) = (successor(0), successor(1));
+                // With neither next, the conditional jump is the one that stays in the loop.
+                let flips = next == Some(yes) || next != Some(no) && no <= block && yes > block;
+                let (condition, yes, no) =
+                    if flips { (negated(condition), no, yes) } else { (condition, yes, no) };
+                self.output.encoder.jump_if(condition, self.labels[yes]);
+                self.jump(no, next);
+            }
+            Kind::Switch => {
+                let targets = (0..successors.len()).map(|index| self.labels[successor(index)]);
+                self.switch(places[0], targets.collect());
+            }
+            Kind::Return => {
+                self.epilogue();
+                self.x86(Code::Retnq, &[]);
+            }
+            Kind::Unreachable => self.x86(Code::Ud2, &[]),
+        }
+    }
+
+    fn jump(&mut self, target: usize, next: Option<usize>) {
+        if next != Some(target) {
+            self.output.encoder.jump(self.labels[target]);
+        }
+    }
+
+    fn switch(&mut self, selector: Allocation, mut targets: Vec<Label>) {
+        let default = targets.pop().expect("a switch has a default");
+        let index = abi::register(selector.as_reg().expect("it was asked for in one"), Width::Quad);
+        let code = if targets.len() < 128 { Code::Cmp_rm64_imm8 } else { Code::Cmp_rm64_imm32 };
+        self.x86(code, &[Place::Register(index), Place::Immediate(targets.len() as i64)]);
+        let encoder = &mut self.output.encoder;
+        encoder.jump_if(ConditionCode::ae, default);
+        let table = encoder.jump_table(targets);
+        let entry = MemoryOperand::with_index_scale_displ_size(index, 8, 0, 8);
+        self.x86(Code::Jmp_rm64, &[Place::Memory(entry, Some(table))]);
+    }
+
+    fn assume_frame(&mut self, inside: bool) {
+        (self.depth, self.pushed) =
+            if inside { (self.frame.depth(), self.frame.saved.iter().count()) } else { (0, 0) };
+        self.mark_unwind(Register::RSP);
+    }
+
+    /// `stack` is the register that holds the stack pointer's value at [`Emitter::depth`].
+    fn mark_unwind(&mut self, stack: Register) {
+        let is_entry = self.output.module[self.id].signature.convention == Convention::Entry;
+        let mut rule = UnwindRule::ENTRY.with_cfa(stack, self.depth as i32 + 8);
+        for (register, number) in self.frame.saved.iter().take(self.pushed).zip(2..) {
+            rule = rule.with_saved(abi::register(register, Width::Quad), -8 * number);
+        }
+        self.output.encoder.mark_unwind(if is_entry { UnwindRule::OUTERMOST } else { rule });
+    }
+
+    /// Notes that the last instruction lowered the stack pointer by `bytes`.
+    fn deepen(&mut self, bytes: i32) {
+        self.depth = self.depth.wrapping_add_signed(bytes);
+        self.mark_unwind(Register::RSP);
+    }
+
+    fn reserve(&mut self, bytes: i32) {
+        let code = match bytes {
+            0 => return,
+            1..=127 => Code::Sub_rm64_imm8,
+            128.. => Code::Sub_rm64_imm32,
+            -127..0 => Code::Add_rm64_imm8,
+            _ => Code::Add_rm64_imm32,
+        };
+        self.x86(code, &[Place::Register(Register::RSP), Place::Immediate(bytes.abs().into())]);
+        self.deepen(bytes);
+    }
+
+    fn prologue(&mut self) {
+        for register in self.frame.saved.iter() {
+            self.pushed += 1;
+            self.push(register);
+        }
+        self.reserve(self.frame.size as i32);
+        if self.frame.checks_stack {
+            let limit = self.output.module.stack_limit.expect("a stack check has a limit");
+            let limit = self.absolute(limit.into(), 0);
+            self.x86(Code::Cmp_r64_rm64, &[Place::Register(Register::RSP), limit]);
+            let overflow = *self.overflow.get_or_insert_with(|| self.output.encoder.label());
+            self.output.encoder.jump_if(ConditionCode::b, overflow);
+        }
+    }
+
+    fn epilogue(&mut self) {
+        if self.depth > 0 {
+            self.reserve(-(self.frame.size as i32));
+            for register in self.frame.saved.iter().rev() {
+                self.pushed -= 1;
+                self.pop(register);
+            }
+        }
+    }
+}
