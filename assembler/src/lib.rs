@@ -1,1 +1,3 @@
 //! NASM text to objects, and objects to an executable.
+
+pub mod link;

@@ -1,5 +1,7 @@
 //! x86-64 and Linux facts: encoding, decoding, objects, ELF64 and system-call tables.
 
+pub mod dwarf;
+pub mod elf;
 pub mod encoder;
 pub mod linux;
 pub mod object;
