@@ -5,3 +5,4 @@ pub mod elf;
 pub mod encoder;
 pub mod linux;
 pub mod object;
+pub mod symbols;
