@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Cross-builds polyemu for one target into target/hosts/TARGET/hosts/.
+#
+# Debian's compiler builds the standard library from source, so no rustup target is needed.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+target=$1
+folder=${CARGO_TARGET_DIR:-target}/hosts
+
+export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
+export CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUSTFLAGS="-C link-arg=-static"
+RUSTC=/usr/bin/rustc RUSTC_BOOTSTRAP=1 /usr/bin/cargo build --locked -Zbuild-std=std,panic_unwind \
+    --profile hosts --target "$target" --target-dir "$folder" "${@:2}"
+
+if [ "$target" = x86_64-pc-windows-gnu ]; then
+    x86_64-w64-mingw32-gcc -shared -o "$folder/$target/hosts/bcryptprimitives.dll" \
+        tests/hosts/process_prng.c -ladvapi32
+fi
