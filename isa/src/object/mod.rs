@@ -7,6 +7,8 @@
 mod debug;
 mod relocation;
 
+use std::ops::Range;
+
 pub use debug::{
     FileIndex, InlinedCall, InlinedCallId, LineRow, Position, UnwindRow, UnwindRule, dwarf_number,
 };
@@ -55,6 +57,8 @@ pub struct Section {
     /// Kept even if nothing refers to it.
     pub retained: bool,
     pub relocations: Vec<Relocation>,
+    /// The parts of an executable section that are not instructions, in rising order.
+    pub embedded_data: Vec<Range<u64>>,
     /// In rising order of offset.
     pub lines: Vec<LineRow>,
     /// In rising order of offset.
@@ -135,6 +139,7 @@ impl Section {
             zeroed_size: 0,
             retained: false,
             relocations: vec![],
+            embedded_data: vec![],
             lines: vec![],
             unwind: vec![],
         }
