@@ -117,6 +117,7 @@ impl SourceFile {
 #[derive(Default)]
 pub struct SourceMap {
     files: Vec<SourceFile>,
+    folder: PathBuf,
 }
 
 impl SourceMap {
@@ -124,9 +125,21 @@ impl SourceMap {
         SourceMap::default()
     }
 
+    /// For a build that names its files as if it ran in `folder`, which builds on several threads
+    /// cannot make their working directory. Paths stay real ones: they start with `folder`.
+    pub fn in_folder(folder: impl Into<PathBuf>) -> SourceMap {
+        SourceMap { files: vec![], folder: folder.into() }
+    }
+
+    /// What stands for the working directory. It is empty if that is the process's own.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
     /// Reads and decodes a file.
     pub fn load(&mut self, path: &Path) -> Result<FileId, ReadError> {
-        let name = path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+        let name = path.strip_prefix(&self.folder).unwrap_or(path);
+        let name = name.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
         let id = match std::fs::File::open(path) {
             Ok(file) => self.read(name, file)?,
             Err(cause) => return Err(ReadError { name, cause }),
@@ -194,7 +207,7 @@ impl SourceMap {
     /// relative to the working directory if the file is below it, else the bare file name.
     pub fn portable_name(&self, id: FileId) -> String {
         let file = self.file(id);
-        let Some(path) = file.path().filter(|path| path.has_root()) else {
+        let Some(path) = file.path().filter(|_| Path::new(&file.name).has_root()) else {
             return file.name.clone();
         };
         let working = std::env::current_dir().ok();
