@@ -1,5 +1,7 @@
 //! The subcommands, one module each.
 
+mod build;
+mod check;
 mod completions;
 
 use clap::Subcommand;
@@ -8,12 +10,16 @@ use crate::failure::Outcome;
 
 #[derive(Subcommand)]
 pub enum Command {
+    Build(build::BuildArgs),
+    Check(check::CheckArgs),
     Completions(completions::CompletionsArgs),
 }
 
 impl Command {
     pub fn execute(self) -> Outcome {
         match self {
+            Command::Build(args) => build::execute(args),
+            Command::Check(args) => check::execute(args),
             Command::Completions(args) => completions::execute(args),
         }
     }

@@ -1,1 +1,87 @@
 //! Source file in, executable out.
+//!
+//! [`translate`] runs the language's front end and gives a [`Unit`], which the optimiser, the back
+//! end and the linker take from there. [`build`] does it all.
+
+mod language;
+mod turbo;
+mod unit;
+
+use std::path::PathBuf;
+
+use polyemu_assembler::link::{Libraries, Search};
+use polyemu_diagnostics::{Diagnostic, FileId, SourceMap};
+pub use polyemu_ir::OptLevel;
+pub use polyemu_runtime::Settings as RuntimeSettings;
+
+pub use language::Language;
+pub use unit::{Optimised, Unit};
+
+/// What stops a build. It may include warnings.
+pub type Errors = Vec<Diagnostic>;
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub level: OptLevel,
+    /// `-I`: where imports and includes are looked for.
+    pub include_dirs: Vec<PathBuf>,
+    /// `-D`.
+    pub defines: Vec<String>,
+    /// `-l`.
+    pub libraries: Vec<String>,
+    /// `-L`.
+    pub library_dirs: Vec<PathBuf>,
+    /// Stands in for `/` in the search for libraries.
+    pub sysroot: Option<PathBuf>,
+    pub runtime: RuntimeSettings,
+}
+
+pub struct Executable {
+    pub bytes: Vec<u8>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// Runs the front end. Like [`build`], it needs [`polyemu_diagnostics::with_deep_stack`].
+pub fn translate(
+    sources: &mut SourceMap,
+    file: FileId,
+    language: Language,
+    options: &Options,
+) -> Result<Unit, Errors> {
+    let mut unit = Unit::new(sources.portable_name(file), libraries(options)?);
+    timed("front end", || match language {
+        Language::Turbo => turbo::translate(sources, file, options, &mut unit),
+        _ => Err(vec![Diagnostic::unplaced(format!("{} has no front end", language.name()))]),
+    })?;
+    Ok(unit)
+}
+
+pub fn build(
+    sources: &mut SourceMap,
+    file: FileId,
+    language: Language,
+    options: &Options,
+) -> Result<Executable, Errors> {
+    let mut unit = translate(sources, file, language, options)?;
+    let warnings = std::mem::take(&mut unit.warnings);
+    match unit.optimise(options.level).link(sources) {
+        Ok(bytes) => Ok(Executable { bytes, warnings }),
+        Err(errors) => Err([warnings, errors].concat()),
+    }
+}
+
+fn libraries(options: &Options) -> Result<Libraries, Errors> {
+    let search = Search { folders: options.library_dirs.clone(), sysroot: options.sysroot.clone() };
+    let mut libraries = Libraries::new(search);
+    let missing = options.libraries.iter().filter_map(|name| libraries.add_library(name).err());
+    let errors: Errors = missing.collect();
+    if errors.is_empty() { Ok(libraries) } else { Err(errors) }
+}
+
+/// Logs how long a phase takes.
+fn timed<T>(phase: &str, work: impl FnOnce() -> T) -> T {
+    let start = std::time::Instant::now();
+    let result = work();
+    tracing::info!("{phase} took {:.1?}", start.elapsed());
+    result
+}
