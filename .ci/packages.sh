@@ -9,6 +9,7 @@ build  pkg-config       pkgconf      pkgconf     pkgconf
 build  libclang-dev     clang-devel  clang       -
 test   binutils         binutils     binutils    -
 test   gdb              gdb          gdb         -
+test   tmux             tmux         tmux        -
 TABLE
 }
 

@@ -1,0 +1,9 @@
+//! End-to-end tests of the `polyemu` command, in one binary because each costs a link.
+//!
+//! They run what they build, and compare with the tools of an x86-64 Linux host.
+#![cfg(all(target_os = "linux", target_arch = "x86_64"))]
+
+mod build;
+mod support;
+mod terminal;
+mod turbo;
