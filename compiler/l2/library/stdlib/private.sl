@@ -1,0 +1,121 @@
+# What the other modules share. Programs may redefine any public name, so the library does its own
+# work through these. A `with` cell belongs to the whole program: a word that calls another while it
+# holds variables must not share their names with it.
+
+__primitives
+
+macro __SYS_READ 0 0 ;
+macro __SYS_WRITE 0 1 ;
+macro __SYS_MMAP 0 9 ;
+macro __SYS_MUNMAP 0 11 ;
+macro __INTERRUPTED 0 -4 ;
+macro __STDOUT 0 1 ;
+macro __STDERR 0 2 ;
+
+# Cells to bytes.
+inline word __cells 3 shl end
+
+#__mmap [*, size | flags] -> [* | addr] || [* | neg_errno]
+word __mmap
+    >r 0 swap 3 r> -1 0 6 __SYS_MMAP syscall
+end
+
+# Fresh zeroed pages.
+#__map [* | size] -> [* | addr] || [* | neg_errno]
+word __map 0x22 __mmap end
+
+# The same for pages that will all be written soon, which the kernel supplies faster in one go.
+#__map_populated [* | size] -> [* | addr] || [* | neg_errno]
+word __map_populated 0x8022 __mmap end
+
+#__unmap [*, addr | size] -> [*]
+word __unmap 2 __SYS_MUNMAP syscall drop end
+
+# Gives the result of copying ascending bytes, also when the two blocks overlap.
+#__copy [*, dst, src | len] -> [*]
+word __copy
+    >r
+    2dup - 8 u< not if
+        while r@ 32 >= do
+            2dup @ !
+            over 8 + over 8 + @ !
+            over 16 + over 16 + @ !
+            over 24 + over 24 + @ !
+            32 + swap 32 + swap
+            r> 32 - >r
+        end
+        while r@ 8 >= do
+            2dup @ !
+            8 + swap 8 + swap
+            r> 8 - >r
+        end
+    end
+    r> for
+        2dup c@ c!
+        1 + swap 1 + swap
+    end
+    2drop
+end
+
+#__fill [*, addr, len | byte] -> [*]
+word __fill
+    255 band 0x0101010101010101 * >r
+    while dup 8 >= do
+        over r@ !
+        8 - swap 8 + swap
+    end
+    for dup 1 rpick c! 1 + end
+    drop rdrop
+end
+
+# Writes everything, in as many calls as that takes.
+#__write [*, addr, len | fd] -> [* | 0] || [* | neg_errno]
+word __write
+    >r
+    while dup 0 > do
+        2dup r@ -rot 3 __SYS_WRITE syscall
+        dup 0 > if
+            tuck - -rot + swap
+        else dup __INTERRUPTED == if
+            drop
+        else
+            nip
+        end
+    end
+    nip rdrop
+end
+
+# Text is built backwards from the end of this 32-byte scratch area.
+inline word __scratch_end __address print_buf_end end
+
+#__prepend [*, start | byte] -> [* | start2]
+inline word __prepend swap 1 - tuck swap c! end
+
+#__prepend_unsigned [*, start | n] -> [* | start2]
+word __prepend_unsigned
+    while
+        tuck 10 u% 48 + __prepend
+        swap 10 u/ dup
+    do end
+    drop
+end
+
+#__prepend_decimal [*, start | n] -> [* | start2]
+word __prepend_decimal
+    tuck abs __prepend_unsigned
+    swap 0 < if 45 __prepend end
+end
+
+# Prints the scratch area from `start` on.
+#__print_scratch [* | start] -> [*]
+word __print_scratch
+    __scratch_end over - __STDOUT __write drop
+end
+
+# A copy with a NUL after it, in a mapping of `len + 1` bytes.
+#__c_string [*, addr | len] -> [* | copy] || [* | neg_errno]
+word __c_string
+    dup 1 + __map >r
+    r@ 0 < if 2drop else r@ -rot __copy end
+    r>
+end
