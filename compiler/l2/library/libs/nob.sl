@@ -36,7 +36,7 @@ word sh
         __block 0 < if
             __block
         else
-            __block 32 + __command __command_length __copy
+            __block 32 + __command __command_length copy-bytes
             0 syscall.fork.num syscall
             dup not if __block 32 + __block __become_shell end
             dup 0 > if __block __wait end

@@ -30,7 +30,7 @@ end
 word __arr_of
     __arr_new >r
     r@ over !
-    r@ __arr_data -rot __cells __copy
+    r@ __arr_data -rot __cells copy-bytes
     r>
 end
 
@@ -126,7 +126,7 @@ word arr_item_ptr swap __cells + 8 + end
 #arr_clone [* | list] -> [* | copy]
 word arr_clone
     dup __list_bytes dup __map >r
-    r@ -rot __copy r>
+    r@ -rot copy-bytes r>
 end
 
 # Releases a list.
@@ -152,7 +152,7 @@ word sort8 __sort_bytes end
 #__duplicate [*, addr | len] -> [* | copy]
 word __duplicate
     dup 1 max alloc >r
-    r@ -rot __copy r>
+    r@ -rot copy-bytes r>
 end
 
 # A sorted copy of `n` cells, from `alloc`.
@@ -165,4 +165,4 @@ word sorted8 tuck __duplicate tuck swap __sort_bytes end
 
 # Copies `n` cells, the lowest first.
 #arr_copy_elements [*, dst, src | n] -> [*]
-word arr_copy_elements __cells __copy end
+word arr_copy_elements __cells copy-bytes end

@@ -24,9 +24,9 @@ macro TASK_RUNNING 0 1 ;
 macro TASK_DONE 0 2 ;
 
 # Offsets in a task's block. The stacks grow down from these; some cells above each can be read.
-macro __CALL_STACK_TOP 0 0x40F00 ;
-macro __RETURN_STACK_TOP 0 0x50F00 ;
-macro __DATA_STACK_TOP 0 0x60F00 ;
+macro __CALL_STACK_TOP 0 0x40E00 ;
+macro __RETURN_STACK_TOP 0 0x50E00 ;
+macro __DATA_STACK_TOP 0 0x60E00 ;
 macro __TASK_BYTES 0 0x61000 ;
 macro __SCHEDULER_BYTES 0 72 ;
 
@@ -168,7 +168,7 @@ word __sched_grow
     >r r@ __tasks @ r@ __room @ __cells
     r@ __room r@ __room @ 2 * !
     r@ __tasks over 2 * __map !
-    2dup r> __tasks @ -rot __copy __unmap
+    2dup r> __tasks @ -rot copy-bytes __unmap
 end
 
 # Appends a ready task.

@@ -63,6 +63,4 @@ word abort_msg __fail end
 
 # Raises SIGTRAP, on which a debugger stops.
 #int3 [*] -> [*]
-:asm int3 {
-    int3
-} ;
+inline word int3 int3 end

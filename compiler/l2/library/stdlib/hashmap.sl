@@ -137,7 +137,7 @@ end
 #hm_clear [* | hm] -> [* | hm]
 word hm_clear
     dup 0 !
-    dup __hm_flags over __hm_capacity __EMPTY __fill
+    dup __hm_flags over __hm_capacity __EMPTY fill-bytes
 end
 
 # Releases a map.

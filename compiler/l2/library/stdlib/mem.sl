@@ -15,19 +15,19 @@ word free __unmap end
 # Copies bytes, the lowest first.
 #memcpy [*, dst, src | len] -> [*, dst | len]
 word memcpy
-    >r over swap r@ __copy r>
+    >r over swap r@ copy-bytes r>
 end
 
 # Sets `len` bytes.
 #memset [*, addr, len | byte] -> [*]
-word memset __fill end
+word memset fill-bytes end
 
 # Moves a block's bytes into a new block of another size. On failure the old block stays.
 #realloc [*, addr, old_size | new_size] -> [* | addr2] || [* | neg_errno]
 word realloc
     dup alloc with __old __old_size __new_size __new in
         __new 0 >= if
-            __new __old __old_size __new_size min __copy
+            __new __old __old_size __new_size min copy-bytes
             __old __old_size __unmap
         end
         __new

@@ -15,58 +15,21 @@ macro __STDERR 0 2 ;
 # Cells to bytes.
 inline word __cells 3 shl end
 
-#__mmap [*, size | flags] -> [* | addr] || [* | neg_errno]
-word __mmap
+#__map_with [*, size | flags] -> [* | addr] || [* | neg_errno]
+word __map_with
     >r 0 swap 3 r> -1 0 6 __SYS_MMAP syscall
 end
 
 # Fresh zeroed pages.
 #__map [* | size] -> [* | addr] || [* | neg_errno]
-word __map 0x22 __mmap end
+word __map 0x22 __map_with end
 
 # The same for pages that will all be written soon, which the kernel supplies faster in one go.
 #__map_populated [* | size] -> [* | addr] || [* | neg_errno]
-word __map_populated 0x8022 __mmap end
+word __map_populated 0x8022 __map_with end
 
 #__unmap [*, addr | size] -> [*]
 word __unmap 2 __SYS_MUNMAP syscall drop end
-
-# Gives the result of copying ascending bytes, also when the two blocks overlap.
-#__copy [*, dst, src | len] -> [*]
-word __copy
-    >r
-    2dup - 8 u< not if
-        while r@ 32 >= do
-            2dup @ !
-            over 8 + over 8 + @ !
-            over 16 + over 16 + @ !
-            over 24 + over 24 + @ !
-            32 + swap 32 + swap
-            r> 32 - >r
-        end
-        while r@ 8 >= do
-            2dup @ !
-            8 + swap 8 + swap
-            r> 8 - >r
-        end
-    end
-    r> for
-        2dup c@ c!
-        1 + swap 1 + swap
-    end
-    2drop
-end
-
-#__fill [*, addr, len | byte] -> [*]
-word __fill
-    255 band 0x0101010101010101 * >r
-    while dup 8 >= do
-        over r@ !
-        8 - swap 8 + swap
-    end
-    for dup 1 rpick c! 1 + end
-    drop rdrop
-end
 
 # Writes everything, in as many calls as that takes.
 #__write [*, addr, len | fd] -> [* | 0] || [* | neg_errno]
@@ -116,6 +79,6 @@ end
 #__c_string [*, addr | len] -> [* | copy] || [* | neg_errno]
 word __c_string
     dup 1 + __map >r
-    r@ 0 < if 2drop else r@ -rot __copy end
+    r@ 0 < if 2drop else r@ -rot copy-bytes end
     r>
 end

@@ -96,7 +96,7 @@ word __counting_sort_bytes
     end
     drop 256 for
         256 r@ - __cells 1 rpick + @
-        2dup 256 r@ - __fill +
+        2dup 256 r@ - fill-bytes +
     end
     drop r> 256 __cells __unmap
 end

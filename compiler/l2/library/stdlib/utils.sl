@@ -38,8 +38,8 @@ end
 word strconcat
     2over nip over + __new_string
     with __head __head_length __tail __tail_length __joined __joined_length in
-        __joined __head __head_length __copy
-        __joined __head_length + __tail __tail_length __copy
+        __joined __head __head_length copy-bytes
+        __joined __head_length + __tail __tail_length copy-bytes
         __joined __joined_length
     end
 end
@@ -154,11 +154,11 @@ end
 word __make_room
     3 pick over + 2 pick - __new_string
     with __source __source_length __index __width __room __result __result_length in
-        __result __source __index __copy
+        __result __source __index copy-bytes
         __result __index + __room +
         __source __index + __width +
         __source_length __index - __width -
-        __copy
+        copy-bytes
         __result __result_length __result __index +
     end
 end
@@ -166,7 +166,7 @@ end
 #__splice_string [*, text, text_len, addr, len, index | width] -> [*, addr2 | len2]
 word __splice_string
     4 pick __make_room >r
-    2swap r> -rot __copy
+    2swap r> -rot copy-bytes
 end
 
 #__splice_number [*, n, addr, len, index | width] -> [*, addr2 | len2]
@@ -251,7 +251,7 @@ word __fill_in
                 drop dup __decimal_length __out + __out !
                 __out swap __prepend_decimal drop
             else __LETTER_S == if
-                tuck __out -rot __copy
+                tuck __out -rot copy-bytes
                 __out + __out !
             else
                 __out __at c@ c!
