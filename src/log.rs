@@ -14,5 +14,5 @@ pub fn start(verbosity: u8) {
         _ => Targets::new().with_default(Level::TRACE),
     };
     let layer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr);
-    tracing_subscriber::registry().with(layer).init();
+    tracing_subscriber::registry().with(layer).with(targets).init();
 }
