@@ -4,6 +4,8 @@
 #![cfg(all(target_os = "linux", target_arch = "x86_64"))]
 
 mod build;
+mod random;
+mod random_turbo;
 mod support;
 mod terminal;
 mod turbo;

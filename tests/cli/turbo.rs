@@ -183,7 +183,7 @@ fn output_survives_a_full_non_blocking_socket() {
     let scratch = counter();
     let mut child = scratch.command("./a.out", &[]).stdout(OwnedFd::from(writer)).spawn().unwrap();
     // Small reads let the writer fill the socket.
-    let (mut output, mut piece) = (Vec::new(), [0; 64]);
+    let (mut output, mut piece) = (Vec::<u8>::new(), [0; 64]);
     while let length @ 1.. = reader.read(&mut piece).unwrap() {
         output.extend(&piece[..length]);
     }
