@@ -51,6 +51,13 @@ pub fn translate(
     let mut unit = Unit::new(sources.portable_name(file), libraries(options)?);
     timed("front end", || match language {
         Language::Turbo => turbo::translate(sources, file, options, &mut unit),
+        Language::Greyalien => polyemu_greyalien::compile(
+            sources,
+            file,
+            &mut unit.module,
+            options.level,
+            &options.runtime,
+        ),
         _ => Err(vec![Diagnostic::unplaced(format!("{} has no front end", language.name()))]),
     })?;
     Ok(unit)

@@ -6,6 +6,8 @@ pub enum Library {
     Turbo,
     /// The collector, strings and big integers.
     Managed,
+    /// Needs [`Library::Managed`].
+    Greyalien,
 }
 
 /// A file's name, as debuggers and traces show it, and its text.
@@ -26,6 +28,7 @@ impl Library {
     pub(crate) fn files(self) -> &'static [File] {
         match self {
             Library::Turbo => files!("turbo": "support"),
+            Library::Greyalien => files!("greyalien": "errors", "integers", "text", "values"),
             Library::Managed => {
                 files!("managed": "allocator", "area", "collector", "limb_division", "limbs", "pages", "strings")
             }
@@ -47,6 +50,11 @@ mod tests {
             .map_or_else(|errors| errors, |runtime| runtime.library.check_all());
         let report: String = errors.iter().map(|error| error.render(&sources, false)).collect();
         assert!(errors.is_empty(), "{report}");
+    }
+
+    #[test]
+    fn greyalien_is_well_typed() {
+        assert_well_typed(&[Library::Managed, Library::Greyalien]);
     }
 
     #[test]
