@@ -1,0 +1,3 @@
+import stdlib/stdlib.sl
+
+word main 42 puti cr end
