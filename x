@@ -3,6 +3,7 @@
 #
 #   ./x test [ARGS]    all tests; ARGS go to cargo test
 #   ./x lint           formatting, lints and types
+#   ./x bench [ARGS]   speed and memory beside other tools; see --help
 set -euo pipefail
 root=$(cd "$(dirname "$0")" && pwd)
 source "$root/.ci/packages.sh"
@@ -15,9 +16,17 @@ case "${1:-}" in
         cargo test --workspace --locked "${@:2}"
         ;;
     lint)
+        need lint
         cd "$root"
+        .ci/python-lint
         cargo fmt --all --check
         cargo clippy --workspace --all-targets --locked -- --deny warnings
+        ;;
+    bench)
+        need bench
+        cd "$root"
+        cargo build --release --locked
+        python3 bench/harness --polyemu "${CARGO_TARGET_DIR:-target}/release/polyemu" "${@:2}"
         ;;
     *)
         (cd "$root" && cargo build --release --locked)

@@ -10,6 +10,11 @@ build  libclang-dev     clang-devel  clang       -
 test   binutils         binutils     binutils    -
 test   gdb              gdb          gdb         -
 test   tmux             tmux         tmux        -
+lint   python3-venv     python3      python      python
+bench  nodejs           nodejs       nodejs      node
+bench  python3          python3      python      python
+bench  qemu-user        qemu-user    qemu-user   -
+bench  valgrind         valgrind     valgrind    -
 TABLE
 }
 
