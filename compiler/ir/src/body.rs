@@ -203,6 +203,21 @@ impl Body {
         data.exit.uses_mut().for_each(|arg| *arg = map(*arg));
     }
 
+    /// The block that defines each value; none for a constant.
+    pub(crate) fn homes(&self) -> Table<Value, Option<Block>> {
+        let mut homes = Table::filled(self.nodes.len(), None);
+        for (block, data) in self.blocks.iter() {
+            data.params.iter().chain(&data.insts).for_each(|&value| homes[value] = Some(block));
+        }
+        homes
+    }
+
+    /// What `edge` passes for `value`, if that is a parameter of its target; or else `value`.
+    pub(crate) fn passed(&self, edge: &Edge, value: Value) -> Value {
+        let position = self[edge.to].params.iter().position(|&param| param == value);
+        position.map_or(value, |at| edge.args[at])
+    }
+
     /// Puts a new, empty block on an edge.
     pub(crate) fn split_edge(&mut self, from: Block, index: usize) -> Block {
         let middle = self.new_block();

@@ -222,6 +222,11 @@ impl Module {
         Region((index + 2).min(63) as u8)
     }
 
+    /// The regions that have no name.
+    pub(crate) fn spare_regions(&self) -> Vec<Region> {
+        (self.regions.len() + 2..64).map(|number| Region(number as u8)).collect()
+    }
+
     /// The callee of an indirect call with this signature.
     pub fn indirect(&mut self, signature: Signature) -> Callee {
         let entry = self.signature_ids.entry(signature);

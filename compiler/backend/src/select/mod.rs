@@ -15,7 +15,7 @@ mod memory;
 mod operands;
 
 use iced_x86::Code;
-use polyemu_ir::analysis::{Cfg, Dominators, Loops, cold_blocks};
+use polyemu_ir::analysis::{Cfg, Loops, Shape};
 use polyemu_ir::{Block, Body, Edge, ExitKind, FuncId, Op, Origin, Table, Type, Value};
 use regalloc2::{Operand, VReg};
 
@@ -57,9 +57,7 @@ struct Selector<'a> {
 
 pub fn select(program: &Program, id: FuncId) -> MachineCode {
     let body = program.module[id].body.as_ref().expect("the function is defined");
-    let cfg = Cfg::new(body);
-    let loops = Loops::new(body, &cfg, &Dominators::new(body, &cfg));
-    let cold = cold_blocks(program.module, body, &cfg, &loops);
+    let Shape { cfg, loops, cold, .. } = Shape::new(program.module, body);
     let Layout { pieces, blocks } = Layout::new(body, &cfg, &loops, &cold);
     let mut selector = Selector {
         program,

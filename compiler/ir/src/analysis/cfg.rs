@@ -81,4 +81,13 @@ impl Cfg {
     pub fn is_back_edge(&self, from: Block, to: Block) -> bool {
         self.ranks[to] <= self.ranks[from]
     }
+
+    /// Whether a back edge leads to `block`.
+    pub fn is_reentered(&self, block: Block) -> bool {
+        self.predecessors(block).next_back().is_some_and(|from| self.is_back_edge(from, block))
+    }
+
+    pub fn has_cycle(&self) -> bool {
+        self.order.iter().any(|&block| self.is_reentered(block))
+    }
 }

@@ -1,0 +1,66 @@
+//! If-conversion: a branch whose arms only compute a few values becomes selections, which cannot be
+//! mispredicted.
+
+use crate::analysis::Shape;
+use crate::{BinaryOp, Block, Body, Edge, Exit, ExitKind, Module, Op, Type, Value};
+
+/// In simple instructions, for both arms and the selections together.
+const MOST_COST: usize = 9;
+
+fn cost(op: Op, ty: Type) -> usize {
+    match op {
+        _ if !op.is_pure() || ty == Type::F64 => MOST_COST + 1,
+        Op::Binary(BinaryOp::Mul | BinaryOp::MulHigh | BinaryOp::UMulHigh) => 2,
+        _ => 1,
+    }
+}
+
+/// Gives whether any branch was converted.
+pub fn convert_branches(module: &Module, body: &mut Body) -> bool {
+    let Shape { cfg, cold, .. } = Shape::new(module, body);
+    let mut converted = false;
+    // Last first, so that the inner branch of an `else if` is gone when the outer is met.
+    for &block in cfg.order.iter().rev() {
+        let exit = &body[block].exit;
+        if exit.kind != ExitKind::Branch || exit.targets().any(|next| cold[next]) {
+            continue;
+        }
+        let is_arm = |&next: &Block| {
+            let data = &body[next];
+            cfg.only_edge_into(next).is_some()
+                && data.exit.kind == ExitKind::Jump
+                && data.params.is_empty()
+        };
+        let arms = [0, 1].map(|side| Some(exit.edges[side].to).filter(is_arm));
+        let [yes, no] =
+            [0, 1].map(|side| arms[side].map_or(&exit.edges[side], |arm| &body[arm].exit.edges[0]));
+        if yes.to != no.to {
+            continue;
+        }
+        let work = arms
+            .iter()
+            .flatten()
+            .flat_map(|&arm| &body[arm].insts)
+            .map(|&inst| cost(body[inst].op, body[inst].ty));
+        let choices = yes.args.iter().zip(&no.args).filter(|(a, b)| a != b);
+        if work.chain(choices.map(|(&arg, _)| 2 * cost(Op::Select, body[arg].ty))).sum::<usize>()
+            > MOST_COST
+        {
+            continue;
+        }
+
+        let (yes, no, condition, origin) = (yes.clone(), no.clone(), exit.args[0], exit.origin);
+        for arm in arms.into_iter().flatten() {
+            let insts = std::mem::take(&mut body[arm]).insts;
+            body[block].insts.extend(insts);
+        }
+        let choose = |(&a, &b): (&Value, &Value)| match a == b {
+            true => a,
+            false => body.append(block, Op::Select, body[a].ty, &[condition, a, b], origin),
+        };
+        let args = yes.args.iter().zip(&no.args).map(choose).collect();
+        body[block].exit = Exit::jump(Edge { to: yes.to, args }, origin);
+        converted = true;
+    }
+    converted
+}
