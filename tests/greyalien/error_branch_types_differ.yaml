@@ -1,0 +1,2 @@
+version: 1
+compile_error_contains: ["error_branch_types_differ.grl:3:"]

@@ -1,0 +1,2 @@
+version: 1
+compile_error_contains: ["main.grl:3:"]

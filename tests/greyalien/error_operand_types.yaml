@@ -1,0 +1,2 @@
+version: 1
+compile_error_contains: ["error_operand_types.grl:3:"]

@@ -1,0 +1,3 @@
+version: 1
+stdout: |
+  14 4 <main.Size.Large>

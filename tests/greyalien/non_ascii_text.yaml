@@ -1,0 +1,3 @@
+version: 1
+stdout: |
+  naïve café 日本語 🙂 true

@@ -1,0 +1,6 @@
+version: 1
+stdout: |
+  called from asm
+  21
+  77
+  3

@@ -1,0 +1,5 @@
+version: 1
+stdout: |
+  af7
+  110
+  120

@@ -1,0 +1,4 @@
+version: 1
+stdout: |
+  2
+  a1b2c345

@@ -1,0 +1,6 @@
+version: 1
+stdout: |
+  6
+  4
+  2
+  0

@@ -1,0 +1,5 @@
+version: 1
+flags: [-D, FAST]
+stdout: |
+  fast
+  quiet

@@ -1,0 +1,2 @@
+version: 1
+compile_error_contains: ["error_parse_error_word.sl:5:", "width must be given"]

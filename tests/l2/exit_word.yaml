@@ -1,0 +1,4 @@
+version: 1
+stdout: |
+  leaving
+exit: 3

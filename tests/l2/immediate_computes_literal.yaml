@@ -1,0 +1,5 @@
+version: 1
+stdout: |
+  55
+  13
+  144

@@ -1,0 +1,6 @@
+version: 1
+flags: [-I, inc]
+stdout: |
+  first
+  second
+  found through -I

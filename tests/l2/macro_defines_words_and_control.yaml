@@ -1,0 +1,6 @@
+version: 1
+stdout: |
+  42
+  hi
+  ran
+  .....

@@ -1,0 +1,4 @@
+version: 1
+stdout: |
+  started by the prelude
+exit: 21

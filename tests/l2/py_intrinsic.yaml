@@ -1,0 +1,5 @@
+version: 1
+needs: [python]
+stdout: |
+  50
+  3

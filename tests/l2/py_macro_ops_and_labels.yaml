@@ -1,0 +1,5 @@
+version: 1
+needs: [python]
+stdout: |
+  hi
+  7

@@ -1,0 +1,4 @@
+version: 1
+stdout: |
+  to stdout
+stderr_contains: ["to stderr"]

@@ -1,0 +1,5 @@
+version: 1
+stdout: |
+  constant count
+  computed count
+exit: 9

@@ -1,0 +1,3 @@
+version: 1
+stdout: |
+  both spellings make one call

@@ -1,0 +1,5 @@
+version: 1
+stdout: |
+  25
+  5050
+  less

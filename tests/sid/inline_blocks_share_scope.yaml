@@ -1,0 +1,7 @@
+version: 1
+stdout: |
+  25
+  local
+  global
+  global
+  local

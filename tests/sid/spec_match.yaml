@@ -1,0 +1,5 @@
+version: 1
+stdout: |
+  true
+  That's not a yes
+  false

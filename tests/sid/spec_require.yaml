@@ -1,0 +1,4 @@
+version: 1
+stdout: |
+  [true, false]
+  [true, true, false, false]

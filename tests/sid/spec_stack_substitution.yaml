@@ -1,0 +1,6 @@
+version: 1
+stdout: |
+  (a ($1))
+  b
+  (a)
+  b
