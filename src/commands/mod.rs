@@ -3,6 +3,7 @@
 mod build;
 mod check;
 mod completions;
+mod disasm;
 
 use clap::Subcommand;
 
@@ -12,6 +13,7 @@ use crate::failure::Outcome;
 pub enum Command {
     Build(build::BuildArgs),
     Check(check::CheckArgs),
+    Disasm(disasm::DisasmArgs),
     Completions(completions::CompletionsArgs),
 }
 
@@ -20,6 +22,7 @@ impl Command {
         match self {
             Command::Build(args) => build::execute(args),
             Command::Check(args) => check::execute(args),
+            Command::Disasm(args) => disasm::execute(args),
             Command::Completions(args) => completions::execute(args),
         }
     }

@@ -4,6 +4,7 @@
 #![cfg(all(target_os = "linux", target_arch = "x86_64"))]
 
 mod build;
+mod disasm;
 mod random;
 mod random_turbo;
 mod support;

@@ -60,6 +60,11 @@ pub fn symbol_kind(number: u8) -> SymbolKind {
     from_number(SYMBOL_TYPES, number).unwrap_or(SymbolKind::Label)
 }
 
+/// The kind of relocation that an `R_X86_64_` number stands for.
+pub(crate) fn relocation_kind(number: u32) -> Option<RelocationKind> {
+    from_number(RELOCATION_TYPES, number)
+}
+
 fn to_number<T: PartialEq, N: Copy>(table: &[(T, N)], value: T) -> N {
     table.iter().find(|row| row.0 == value).expect("the table is complete").1
 }

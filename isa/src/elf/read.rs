@@ -5,7 +5,7 @@ use elf::endian::LittleEndian;
 use elf::section::SectionHeader;
 use elf::{ElfBytes, ParseError, abi};
 
-use super::{BINDINGS, RELOCATION_TYPES, from_number, symbol_kind};
+use super::{BINDINGS, from_number, relocation_kind, symbol_kind};
 use crate::object::{
     Binding, Definition, Object, Relocation, Section, SectionId, SectionKind, Symbol, SymbolId,
     Target,
@@ -164,7 +164,7 @@ fn read_relocations(
         return Ok(());
     }
     for entry in file.section_data_as_relas(header)? {
-        let kind = match from_number(RELOCATION_TYPES, entry.r_type) {
+        let kind = match relocation_kind(entry.r_type) {
             Some(kind) => kind,
             // Debuggers do without the places of thread-local variables.
             None if entry.r_type == abi::R_X86_64_NONE || !section.kind.loaded => continue,
