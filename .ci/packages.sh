@@ -9,6 +9,7 @@ build  pkg-config       pkgconf      pkgconf     pkgconf
 build  libclang-dev     clang-devel  clang       -
 test   binutils         binutils     binutils    -
 test   gdb              gdb          gdb         -
+test   nasm             nasm         nasm        nasm
 test   tmux             tmux         tmux        -
 lint   python3-venv     python3      python      python
 bench  nodejs           nodejs       nodejs      node

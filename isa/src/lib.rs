@@ -8,3 +8,4 @@ pub mod linux;
 pub mod object;
 mod printer;
 pub mod symbols;
+pub mod text;

@@ -21,6 +21,8 @@ enum Emit {
     /// An ELF64 executable
     #[default]
     Exe,
+    /// NASM text, which `polyemu asm` builds into the same program
+    Asm,
     /// The optimised intermediate representation
     Ir,
 }
@@ -43,6 +45,10 @@ pub struct BuildArgs {
     /// What to write
     #[arg(long, value_enum, default_value_t, value_name = "FORM")]
     emit: Emit,
+
+    /// Write the NASM text to TEMP/NAME.asm, and stop
+    #[arg(long, conflicts_with_all = ["emit", "run", "dbg"])]
+    emit_asm: bool,
 
     /// Also write the control-flow graphs for Graphviz [default: TEMP/NAME.cfg.dot]
     #[arg(long, value_name = "FILE", require_equals = true)]
@@ -81,15 +87,23 @@ pub fn execute(args: BuildArgs) -> Outcome {
         output::protect_inputs(path, sources.files().iter().filter_map(SourceFile::path))?;
         output::write_file(path, bytes, kind)
     };
-    let optimised = unit.optimise(args.flags.level());
+    let mut optimised = unit.optimise(args.flags.level());
     if let Some(path) = &args.dump_cfg {
         let path = path.clone().map_or_else(|| args.by_product(source, GRAPH_ENDING), Ok)?;
         write(&path, optimised.dot().as_bytes(), FileKind::Data)?;
     }
-    if args.no_artifact {
+    if args.emit_asm {
+        let path = args.by_product(source, ASSEMBLY_ENDING)?;
+        if path.exists() && !is_generated(&path) {
+            return Err(Failure::usage(format!("refusing to overwrite {}", path.display())));
+        }
+        write(&path, optimised.assembly(&sources).as_bytes(), FileKind::Data)?;
+    }
+    if args.no_artifact || args.emit_asm {
         return Ok(0);
     }
     let (bytes, kind, default) = match args.emit {
+        Emit::Asm => (optimised.assembly(&sources).into_bytes(), FileKind::Data, "-"),
         Emit::Ir => (optimised.ir().into_bytes(), FileKind::Data, "-"),
         Emit::Exe => (
             args.flags.or_report(&sources, optimised.link(&sources))?,

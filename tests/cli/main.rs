@@ -5,6 +5,7 @@
 
 mod build;
 mod disasm;
+mod emit_asm;
 mod random;
 mod random_turbo;
 mod support;

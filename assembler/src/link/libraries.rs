@@ -19,6 +19,7 @@ const DEEPEST_SCRIPT: usize = 4;
 #[derive(Clone, Debug, Default)]
 pub struct Libraries {
     pub(super) search: Search,
+    names: Vec<String>,
     /// Linked whether or not anything refers to them.
     pub(super) objects: Vec<Object>,
     pub(super) libraries: Vec<Library>,
@@ -44,7 +45,14 @@ impl Libraries {
 
     /// Adds what `-l name` means: `m`, `libm.so.6`, or the path of a `.so`, `.a` or `.o` file.
     pub fn add_library(&mut self, name: &str) -> Result<(), Diagnostic> {
-        self.load(self.search.find(name)?, false, 0)
+        self.load(self.search.find(name)?, false, 0)?;
+        self.names.push(name.to_owned());
+        Ok(())
+    }
+
+    /// What [`Libraries::add_library`] has added.
+    pub fn names(&self) -> &[String] {
+        &self.names
     }
 
     /// Adds a `.so`, `.a` or `.o` file.
@@ -93,7 +101,7 @@ impl Libraries {
     fn load(&mut self, found: Found, as_needed: bool, depth: usize) -> Result<(), Diagnostic> {
         let name = found.path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
         let unusable = |cause: FormatError| cannot_link(&name, cause);
-        let bytes = read_regular_file(&found.path).map_err(unusable)?;
+        let bytes = read_regular_file(&self.search.on_disk(&found.path)).map_err(unusable)?;
         if bytes.starts_with(b"!<") {
             let archive = Archive::read(&name, &bytes).map_err(unusable)?;
             self.libraries.push(Library::Archive(Arc::new(archive)));

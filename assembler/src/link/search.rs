@@ -22,6 +22,8 @@ pub struct Search {
     pub folders: Vec<PathBuf>,
     /// Stands in for `/`. Without it, only an x86-64 Linux host has system libraries.
     pub sysroot: Option<PathBuf>,
+    /// Where relative paths start, if not in the working directory. It never reaches the output.
+    pub working_folder: PathBuf,
 }
 
 /// A file to read. The dynamic loader finds a system library by itself.
@@ -35,6 +37,10 @@ impl Search {
         self.sysroot.is_some() || cfg!(all(target_os = "linux", target_arch = "x86_64"))
     }
 
+    pub(super) fn on_disk(&self, path: &Path) -> PathBuf {
+        self.working_folder.join(path)
+    }
+
     /// `name` is short (`m`), a file's name (`libm.so.6`) or a path.
     pub(super) fn find(&self, name: &str) -> Result<Found, Diagnostic> {
         let file_name = name.strip_prefix(':').or_else(|| is_file_name(name).then_some(name));
@@ -44,10 +50,13 @@ impl Search {
         let within = |folder: &Path, is_system| {
             let candidates = match file_name {
                 Some(file_name) => vec![file_name.to_owned()],
-                None => candidates(folder, name),
+                None => candidates(&self.on_disk(folder), name),
             };
             let paths = candidates.iter().map(|file| self.follow_links(folder.join(file)));
-            paths.into_iter().find(|path| path.is_file()).map(|path| Found { path, is_system })
+            paths
+                .into_iter()
+                .find(|path| self.on_disk(path).is_file())
+                .map(|path| Found { path, is_system })
         };
         let own = self.folders.iter().find_map(|folder| within(folder, false));
         let system = || {

@@ -48,7 +48,7 @@ impl Folder {
     fn link(&self, objects: Vec<Object>, names: &str) -> Result<&Folder, String> {
         let text = |error: &Diagnostic| format!("{} {:?}", error.message, error.help);
         let mut libraries =
-            Libraries::new(Search { folders: vec![self.0.path().into()], sysroot: None });
+            Libraries::new(Search { folders: vec![self.0.path().into()], ..Search::default() });
         for name in names.split_whitespace() {
             libraries.add_library(name).map_err(|error| text(&error))?;
         }

@@ -48,7 +48,7 @@ pub fn translate(
     language: Language,
     options: &Options,
 ) -> Result<Unit, Errors> {
-    let mut unit = Unit::new(sources.portable_name(file), libraries(options)?);
+    let mut unit = Unit::new(sources.portable_name(file), libraries(sources, options)?);
     timed("front end", || match language {
         Language::Turbo => turbo::translate(sources, file, options, &mut unit),
         Language::Greyalien => polyemu_greyalien::compile(
@@ -77,8 +77,12 @@ pub fn build(
     }
 }
 
-fn libraries(options: &Options) -> Result<Libraries, Errors> {
-    let search = Search { folders: options.library_dirs.clone(), sysroot: options.sysroot.clone() };
+fn libraries(sources: &SourceMap, options: &Options) -> Result<Libraries, Errors> {
+    let search = Search {
+        folders: options.library_dirs.clone(),
+        sysroot: options.sysroot.clone(),
+        working_folder: sources.folder().into(),
+    };
     let mut libraries = Libraries::new(search);
     let missing = options.libraries.iter().filter_map(|name| libraries.add_library(name).err());
     let errors: Errors = missing.collect();

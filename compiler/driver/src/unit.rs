@@ -1,7 +1,9 @@
 //! A program on its way from a front end to the linker.
 
+use std::collections::HashMap;
+
 use polyemu_assembler::link::{self, Libraries};
-use polyemu_diagnostics::{Diagnostic, SourceMap};
+use polyemu_diagnostics::{Diagnostic, SourceFile, SourceMap};
 use polyemu_ir::{Module, OptLevel};
 use polyemu_isa::object::Object;
 
@@ -46,18 +48,34 @@ impl Optimised {
         self.0.module.to_dot()
     }
 
-    /// Generates the code, and gives it with the objects that the front end handed over.
-    fn objects(&mut self, sources: &SourceMap) -> Vec<Object> {
+    /// Turns the module into the first of the objects, unless that has been done.
+    fn generate(&mut self, sources: &SourceMap) {
         let Unit { name, module, objects, .. } = &mut self.0;
-        let compiled = (!module.functions.is_empty())
-            .then(|| timed("back end", || polyemu_backend::compile(module, sources)))
-            .map(|object| Object { name: name.clone(), ..object });
-        compiled.into_iter().chain(objects.drain(..)).collect()
+        if !module.functions.is_empty() {
+            let module = std::mem::take(module);
+            let object = timed("back end", || polyemu_backend::compile(&module, sources));
+            objects.insert(0, Object { name: name.clone(), ..object });
+        }
+    }
+
+    /// The whole program as NASM text. This uses up the IR.
+    pub fn assembly(&mut self, sources: &SourceMap) -> String {
+        self.generate(sources);
+        let files: HashMap<String, &SourceFile> =
+            sources.files().iter().map(|file| (sources.portable_name(file.id()), file)).collect();
+        let line = |name: &str, line| files.get(name).map(|it| &it.text()[it.line_range(line)]);
+        let Unit { name, objects, libraries, .. } = &self.0;
+        let flags: String = libraries.names().iter().map(|name| format!(" -l {name}")).collect();
+        let code = polyemu_isa::text::to_nasm(objects, &line);
+        format!(
+            "; {name}, as compiled by polyemu. To build it: polyemu asm THIS_FILE{flags}\n{code}"
+        )
     }
 
     /// The bytes of the executable.
     pub fn link(mut self, sources: &SourceMap) -> Result<Vec<u8>, Errors> {
-        let objects = self.objects(sources);
-        timed("linker", || link::link(objects, &self.0.libraries, &self.0.link_options, sources))
+        self.generate(sources);
+        let Unit { objects, libraries, link_options, .. } = self.0;
+        timed("linker", || link::link(objects, &libraries, &link_options, sources))
     }
 }
