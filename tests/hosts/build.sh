@@ -9,6 +9,9 @@ folder=${CARGO_TARGET_DIR:-target}/hosts
 
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
 export CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUSTFLAGS="-C link-arg=-static"
+# For this target libclang does not find its own headers.
+headers=(/usr/lib/llvm-*/lib/clang/*/include)
+export BINDGEN_EXTRA_CLANG_ARGS_x86_64_pc_windows_gnu="-isystem ${headers[0]}"
 RUSTC=/usr/bin/rustc RUSTC_BOOTSTRAP=1 /usr/bin/cargo build --locked -Zbuild-std=std,panic_unwind \
     --profile hosts --target "$target" --target-dir "$folder" "${@:2}"
 
