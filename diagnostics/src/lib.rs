@@ -8,9 +8,11 @@ mod decode;
 mod diagnostic;
 mod render;
 mod source;
+mod spelling;
 
 pub use diagnostic::{Diagnostic, Severity, closest};
 pub use source::{FileId, Location, ReadError, SourceFile, SourceMap, Span};
+pub use spelling::{find_file, is_misspelt};
 
 /// How deep brackets, blocks and other nested constructs may go in any language.
 pub const MAX_NESTING: usize = 2_000;

@@ -140,6 +140,10 @@ impl SourceMap {
     pub fn load(&mut self, path: &Path) -> Result<FileId, ReadError> {
         let name = path.strip_prefix(&self.folder).unwrap_or(path);
         let name = name.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+        // The first file is the user's to name, and the others are named by sources.
+        if !self.files.is_empty() && crate::is_misspelt(path) {
+            return Err(ReadError { name, cause: io::ErrorKind::NotFound.into() });
+        }
         let id = match std::fs::File::open(path) {
             Ok(file) => self.read(name, file)?,
             Err(cause) => return Err(ReadError { name, cause }),
