@@ -1,0 +1,366 @@
+//! The border with Unicorn, and the only file that names it.
+//!
+//! We use its C interface: the safe wrapper spends more on each block hook than the block takes.
+#![allow(unsafe_code)]
+
+use std::cell::Cell;
+use std::ffi::{c_int, c_void};
+use std::ptr::{self, NonNull};
+use std::rc::Rc;
+
+use unicorn_engine as uc;
+use unicorn_engine::{ControlType, HookType, MemType, Prot, RegisterX86 as X86, uc_engine};
+
+use super::counter::Counter;
+use crate::memory::{ARENA_SIZE, Grant, Intent, PAGE, Pool, Protection};
+use crate::{FloatRegisters, Registers};
+
+/// What the sources in release 2.1.5 of the crate call themselves. Other versions may translate
+/// differently, and so give other results.
+const VERSION: u32 = 0x02_01_04;
+const TRANSLATION_BUFFER_SIZE: u32 = 512 << 20;
+/// While the guest is not running, frames appear at this address plus their own.
+const FRAME_WINDOW: u64 = 1 << 60;
+
+const GENERAL: [X86; 16] = {
+    use X86::*;
+    [RAX, RCX, RDX, RBX, RSP, RBP, RSI, RDI, R8, R9, R10, R11, R12, R13, R14, R15]
+};
+
+/// What the engine asks while it runs.
+pub trait Hooks {
+    /// Before a block that the [`Counter`] did not let pass.
+    fn block(&mut self, address: u64, size: u32);
+    /// `None` ends the run at the instruction that missed.
+    fn tlb_miss(&mut self, page: u64, intent: Intent) -> Option<Grant>;
+    fn exception(&mut self, vector: u32);
+    /// The run ends after this `syscall`.
+    fn system_call(&mut self);
+}
+
+/// What the callbacks reach through their one pointer.
+struct Link {
+    counter: Counter,
+    hooks: Cell<Option<NonNull<dyn Hooks>>>,
+}
+
+impl Link {
+    /// # Safety
+    /// `link` is the pointer given to `uc_hook_add`. Callbacks do not nest.
+    unsafe fn hooks<'a>(link: *mut c_void) -> Option<&'a mut dyn Hooks> {
+        // SAFETY: the link outlives the engine, and `hooks` is set only while `run` borrows them.
+        unsafe { (*link.cast::<Link>()).hooks.get().map(|mut hooks| hooks.as_mut()) }
+    }
+}
+
+unsafe extern "C" fn on_block(_: *mut uc_engine, address: u64, size: u32, link: *mut c_void) {
+    #[cold]
+    #[inline(never)]
+    extern "C" fn ask(address: u64, size: u32, link: *mut c_void) {
+        // SAFETY: called only by the callback below, with its pointer.
+        if let Some(hooks) = unsafe { Link::hooks(link) } {
+            hooks.block(address, size);
+        }
+    }
+    // SAFETY: the link outlives the engine.
+    if !unsafe { &(*link.cast::<Link>()).counter }.charge(address, size) {
+        ask(address, size, link);
+    }
+}
+
+unsafe extern "C" fn on_tlb_miss(
+    _: *mut uc_engine,
+    page: u64,
+    kind: MemType,
+    entry: *mut uc::TlbEntry,
+    link: *mut c_void,
+) -> bool {
+    let intent = match kind {
+        MemType::WRITE => Intent::Write,
+        MemType::FETCH => Intent::Execute,
+        _ => Intent::Read,
+    };
+    // SAFETY: this is a callback.
+    let grant = match unsafe { Link::hooks(link) } {
+        Some(hooks) => hooks.tlb_miss(page, intent),
+        None => {
+            let frame = (page.wrapping_sub(FRAME_WINDOW) / PAGE) as u32;
+            Some(Grant { frame, protection: Protection::CODE })
+        }
+    };
+    let Some(Grant { frame, protection: Protection { read, write, execute } }) = grant else {
+        return false;
+    };
+    let perms = Prot(u32::from(read) | u32::from(write) << 1 | u32::from(execute) << 2);
+    // SAFETY: the engine passes an entry for us to fill.
+    unsafe { entry.write(uc::TlbEntry { paddr: u64::from(frame) * PAGE, perms }) };
+    true
+}
+
+unsafe extern "C" fn on_exception(_: *mut uc_engine, vector: u32, link: *mut c_void) {
+    // SAFETY: this is a callback.
+    if let Some(hooks) = unsafe { Link::hooks(link) } {
+        hooks.exception(vector);
+    }
+}
+
+unsafe extern "C" fn on_system_call(_: *mut uc_engine, link: *mut c_void) {
+    // SAFETY: this is a callback.
+    if let Some(hooks) = unsafe { Link::hooks(link) } {
+        hooks.system_call();
+    }
+}
+
+/// Sets an option of the engine.
+macro_rules! control {
+    ($engine:expr, $option:ident $(, $argument:expr)*) => {
+        // SAFETY: each use passes the argument types that unicorn.h gives for its option.
+        unsafe { uc::uc_ctl($engine, ControlType(ControlType::$option.0 | 1 << 30) $(, $argument)*) }
+    };
+}
+
+fn check(result: uc::uc_error) -> Result<(), String> {
+    if result == uc::uc_error::OK { Ok(()) } else { Err(format!("Unicorn failed: {result:?}")) }
+}
+
+pub struct Engine {
+    handle: *mut uc_engine,
+    /// The CPU state before any instruction ran.
+    pristine: *mut uc::uc_context,
+    link: Rc<Link>,
+    pool: Rc<Pool>,
+    arenas: Cell<usize>,
+    omits_exit_checks: bool,
+}
+
+impl Engine {
+    pub fn new(pool: Rc<Pool>) -> Result<Engine, String> {
+        let (mut major, mut minor, mut handle) = (0, 0, ptr::null_mut());
+        // SAFETY: both pointers are to integers.
+        let version = unsafe { uc::uc_version(&mut major, &mut minor) } >> 8;
+        if version != VERSION {
+            return Err(format!("built with Unicorn {version:06x}, but {VERSION:06x} is needed"));
+        }
+        // SAFETY: the pointer is to a handle.
+        check(unsafe { uc::uc_open(uc::Arch::X86, uc::Mode::MODE_64, &mut handle) })?;
+        let link = Rc::new(Link { counter: Counter::default(), hooks: Cell::new(None) });
+        let mut engine = Engine {
+            handle,
+            pristine: ptr::null_mut(),
+            link,
+            pool,
+            arenas: 0.into(),
+            omits_exit_checks: false,
+        };
+        check(control!(handle, TCG_BUFFER_SIZE, TRANSLATION_BUFFER_SIZE))?;
+        check(control!(handle, TLB_TYPE, uc::TlbType::VIRTUAL as c_int))?;
+        // With an empty list of exits, no address is special.
+        check(control!(handle, UC_USE_EXITS, 1 as c_int))?;
+        engine.add_hook(HookType::BLOCK, on_block as *mut c_void)?;
+        engine.add_hook(HookType::TLB_FILL, on_tlb_miss as *mut c_void)?;
+        engine.add_hook(HookType::INTR, on_exception as *mut c_void)?;
+        engine.add_hook(HookType::INSN, on_system_call as *mut c_void)?;
+        engine.write(X86::CS as c_int, 0x33_u16);
+        engine.write(X86::SS as c_int, 0x2b_u16);
+        // SAFETY: the handle is open, and the context is saved only once it is allocated.
+        unsafe {
+            check(uc::uc_context_alloc(handle, &mut engine.pristine))?;
+            check(uc::uc_context_save(handle, engine.pristine))?;
+        }
+        engine.omits_exit_checks = engine.omit_exit_checks();
+        if !engine.omits_exit_checks {
+            tracing::warn!("Unicorn's layout is unfamiliar; the guest will run more slowly");
+        }
+        Ok(engine)
+    }
+
+    fn add_hook(&self, kind: HookType, callback: *mut c_void) -> Result<(), String> {
+        let (mut id, link) = (0, Rc::as_ptr(&self.link).cast_mut().cast());
+        let syscall = uc::X86Insn::SYSCALL as c_int;
+        // SAFETY: each callback has the signature of its kind; only `INSN` reads the last argument.
+        check(unsafe {
+            uc::uc_hook_add(self.handle, &mut id, kind.0 as c_int, callback, link, 1, 0, syscall)
+        })
+    }
+
+    /// After every load and store, translated code calls a helper to see whether a memory hook
+    /// asked to stop. We have no such hooks, and the call spills all registers. The flag that omits
+    /// it, `no_exit_request`, has no setter; it lies just after the context mode, which has one.
+    fn omit_exit_checks(&self) -> bool {
+        const SEARCHED_WORDS: usize = 1024;
+        // SAFETY: `uc_struct` is zero-initialised and, with its 64 jump buffers, larger than this.
+        let words = || unsafe { self.handle.cast::<[u32; SEARCHED_WORDS]>().read() };
+        let _ = control!(self.handle, CONTEXT_MODE, 3 as c_int);
+        let marked = words();
+        let _ = control!(self.handle, CONTEXT_MODE, 1 as c_int);
+        let plain = words();
+        let Some(mode) = (0..SEARCHED_WORDS).find(|&i| (marked[i], plain[i]) == (3, 1)) else {
+            return false;
+        };
+        // Then come cpu_context_size, the 64-bit next_pc, and four booleans: hook_insert, first_tb,
+        // no_exit_request and init_done.
+        let flags = (mode + 2).next_multiple_of(2) + 2;
+        let found = plain.get(flags).is_some_and(|word| word.to_ne_bytes() == [0, 0, 0, 1]);
+        if found {
+            // SAFETY: the version is pinned, and the fields around this one are as expected.
+            unsafe { self.handle.cast::<u8>().add(flags * 4 + 2).write(1) };
+        }
+        found
+    }
+
+    pub fn counter(&self) -> &Counter {
+        &self.link.counter
+    }
+
+    /// Runs from `address` until a hook stops it. False if it met an invalid instruction.
+    pub fn run(&self, address: u64, hooks: &mut dyn Hooks) -> bool {
+        // SAFETY: only the lifetime changes, and the pointer is removed before the borrow ends.
+        let hooks = unsafe { std::mem::transmute::<&mut dyn Hooks, NonNull<dyn Hooks>>(hooks) };
+        self.link.hooks.set(Some(hooks));
+        // SAFETY: the handle is open, and the pool keeps the arenas alive.
+        let result = unsafe { uc::uc_emu_start(self.handle, address, 0, 0, 0) };
+        self.link.hooks.set(None);
+        result != uc::uc_error::INSN_INVALID
+    }
+
+    /// From a hook: ends the run before the next block.
+    pub fn stop(&self) {
+        // SAFETY: the handle is open.
+        let _ = unsafe { uc::uc_emu_stop(self.handle) };
+    }
+
+    /// The engine never sees an exception handled, and would take the next for a double fault.
+    /// Afterwards the registers must be loaded again.
+    pub fn forget_exception(&self) {
+        // SAFETY: the context was saved from this engine.
+        let _ = unsafe { uc::uc_context_restore(self.handle, self.pristine) };
+    }
+
+    pub fn knows_frame(&self, frame: u32) -> bool {
+        u64::from(frame) * PAGE < (self.arenas.get() * ARENA_SIZE) as u64
+    }
+
+    pub fn map_new_arenas(&self) {
+        while let Some(start) = self.pool.arena(self.arenas.get()) {
+            let (address, size) = ((self.arenas.get() * ARENA_SIZE) as u64, ARENA_SIZE as u64);
+            // SAFETY: the arena has this size and lives as long as the pool, which we hold.
+            let result = unsafe { uc::uc_mem_map_ptr(self.handle, address, size, 7, start.cast()) };
+            check(result).expect("arenas are aligned and do not overlap");
+            self.arenas.set(self.arenas.get() + 1);
+        }
+    }
+
+    /// Also lets the TLB grow, if it was mostly full.
+    pub fn flush_tlb(&self) {
+        let _ = control!(self.handle, TLB_FLUSH);
+    }
+
+    /// Drops the translations of a frame's code. The TLB must be flushed afterwards.
+    pub fn forget_code(&self, frame: u32) {
+        let start = FRAME_WINDOW + u64::from(frame) * PAGE;
+        let _ = control!(self.handle, TB_REMOVE_CACHE, start, start + PAGE);
+    }
+
+    /// `T` must be at least as large as the register.
+    fn read<T: Default>(&self, register: c_int) -> T {
+        let mut value = T::default();
+        // SAFETY: every caller pairs a register with a plain type of its size.
+        let _ = unsafe { uc::uc_reg_read(self.handle, register, (&raw mut value).cast()) };
+        value
+    }
+
+    fn write<T>(&self, register: c_int, value: T) {
+        // SAFETY: as in `read`.
+        let _ = unsafe { uc::uc_reg_write(self.handle, register, (&raw const value).cast()) };
+    }
+
+    pub fn rip(&self) -> u64 {
+        self.read(X86::RIP as c_int)
+    }
+
+    pub fn rflags(&self) -> u64 {
+        self.read(X86::RFLAGS as c_int)
+    }
+
+    pub fn set_rflags(&self, value: u64) {
+        self.write(X86::RFLAGS as c_int, value);
+    }
+
+    pub fn general(&self, number: usize) -> u64 {
+        self.read(GENERAL[number] as c_int)
+    }
+
+    pub fn set_general(&self, number: usize, value: u64) {
+        self.write(GENERAL[number] as c_int, value);
+    }
+
+    pub fn xmm(&self, number: usize) -> u128 {
+        assert!(number < 16);
+        self.read(X86::XMM0 as c_int + number as c_int)
+    }
+
+    pub fn registers(&self) -> Registers {
+        Registers {
+            general: std::array::from_fn(|number| self.general(number)),
+            rip: self.rip(),
+            rflags: self.rflags(),
+            fs_base: self.read(X86::FS_BASE as c_int),
+            gs_base: self.read(X86::GS_BASE as c_int),
+        }
+    }
+
+    /// All but `rip` and `rflags`, which are set for each run.
+    pub fn set_registers(&self, registers: &Registers) {
+        (0..16).for_each(|number| self.set_general(number, registers.general[number]));
+        self.write(X86::FS_BASE as c_int, registers.fs_base);
+        self.write(X86::GS_BASE as c_int, registers.gs_base);
+    }
+
+    pub fn float_registers(&self) -> FloatRegisters {
+        FloatRegisters {
+            xmm: std::array::from_fn(|number| self.xmm(number)),
+            mxcsr: self.read(X86::MXCSR as c_int),
+            st: std::array::from_fn(|number| self.read(X86::ST0 as c_int + number as c_int)),
+            control: self.read(X86::FPCW as c_int),
+            status: self.read(X86::FPSW as c_int),
+            tags: self.read(X86::FPTAG as c_int),
+        }
+    }
+
+    pub fn set_float_registers(&self, registers: &FloatRegisters) {
+        self.write(X86::MXCSR as c_int, registers.mxcsr);
+        self.write(X86::FPCW as c_int, registers.control);
+        // The status word holds the top of the stack, and so comes before the stack.
+        self.write(X86::FPSW as c_int, registers.status);
+        self.write(X86::FPTAG as c_int, registers.tags);
+        for (register, value) in (X86::ST0 as c_int..).zip(registers.st) {
+            self.write(register, value);
+        }
+        for (register, value) in (X86::XMM0 as c_int..).zip(registers.xmm) {
+            self.write(register, value);
+        }
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        // SAFETY: both were allocated in `new`, and are not used again.
+        unsafe {
+            if !self.pristine.is_null() {
+                let _ = uc::uc_context_free(self.pristine);
+            }
+            let _ = uc::uc_close(self.handle);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_flag_that_omits_exit_checks_is_found() {
+        let engine = Engine::new(Rc::default()).unwrap();
+        assert!(engine.omits_exit_checks);
+    }
+}

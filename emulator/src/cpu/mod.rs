@@ -1,0 +1,160 @@
+//! The processor: runs one thread until something needs the kernel, and counts exactly.
+//!
+//! It has two gears. In the fast one (`blocks`) the engine runs whole blocks, and a hook adds up
+//! their lengths. In the careful one (`steps`) the trap flag makes it run single instructions, each
+//! looked at first. A block that holds a limit, a breakpoint or an instruction that the engine must
+//! not run is stepped through; so is everything while an observer wants instructions.
+
+mod blocks;
+mod classify;
+mod code;
+mod counter;
+mod effects;
+mod engine;
+mod identity;
+mod session;
+mod steps;
+mod strings;
+mod trap;
+mod wide;
+mod x87;
+
+use std::rc::Rc;
+
+use iced_x86::{Instruction, Mnemonic, Register};
+
+pub use classify::{is_legacy_syscall, is_syscall};
+pub use code::Code;
+pub use identity::{BASIC_FEATURES, BRAND};
+pub use trap::Trap;
+
+use crate::memory::Memory;
+use crate::{Ending, FloatRegisters, Interest, Observer, Registers, Stop, ThreadId, Until};
+use code::Library;
+use engine::Engine;
+use session::{Session, Upkeep};
+
+pub const TRAP_FLAG: u64 = 1 << 8;
+
+/// The flags as they are after a program has tried to set them to `wanted`.
+pub fn user_flags(wanted: u64) -> u64 {
+    wanted & 0x24_4dd5 | 0x202
+}
+
+/// All registers of a thread.
+#[derive(Clone, Default)]
+pub struct Context {
+    pub registers: Registers,
+    pub floats: FloatRegisters,
+}
+
+/// How far the machine has come.
+#[derive(Clone, Copy, Default)]
+pub struct Progress {
+    pub instructions: u64,
+    /// The thread is preempted after the first branch that ends at or past this count.
+    pub slice_end: u64,
+    pub after_branch: bool,
+}
+
+/// A thread to run, and how to watch it.
+pub struct Job<'a> {
+    pub thread: ThreadId,
+    pub context: &'a mut Context,
+    pub memory: &'a mut Memory,
+    pub progress: &'a mut Progress,
+    pub until: &'a Until,
+    /// The instruction count at which breakpoints are ignored.
+    pub resumed_at: u64,
+    pub observer: &'a mut dyn Observer,
+    pub interest: Interest,
+    /// Set when the observer asks to stop; another exit may have to be dealt with first.
+    pub stop_asked: &'a mut bool,
+}
+
+pub enum Exit {
+    Preempted,
+    /// A `syscall` has been counted and passed, and awaits its effect.
+    SystemCall,
+    /// The next instruction is one for the kernel or for [`serve`].
+    Serve(Rc<Code>),
+    Trap(Trap),
+    OutOfMemory,
+    Stop(Stop),
+}
+
+impl From<Ending> for Exit {
+    fn from(ending: Ending) -> Exit {
+        Exit::Stop(Stop::Ended(ending))
+    }
+}
+
+pub struct Cpu {
+    engine: Engine,
+    library: Library,
+    upkeep: Upkeep,
+    /// What the engine holds, so that it need not be loaded again.
+    floats: Option<FloatRegisters>,
+    /// No block that holds one of these is in the counter's table.
+    breakpoints: Vec<u64>,
+    regions: Vec<std::ops::Range<u64>>,
+}
+
+impl Cpu {
+    pub fn new(memory: &Memory) -> Result<Cpu, String> {
+        Ok(Cpu {
+            engine: Engine::new(Rc::clone(&memory.pool))?,
+            library: Library::default(),
+            upkeep: Upkeep::default(),
+            floats: None,
+            breakpoints: Vec::new(),
+            regions: Vec::new(),
+        })
+    }
+
+    pub fn run(&mut self, job: Job) -> Exit {
+        if self.breakpoints != job.until.breakpoints || self.regions != job.until.regions {
+            self.regions.clone_from(&job.until.regions);
+            self.breakpoints.clone_from(&job.until.breakpoints);
+            self.engine.counter().clear();
+        }
+        self.engine.set_registers(&job.context.registers);
+        if self.floats != Some(job.context.floats) {
+            self.engine.set_float_registers(&job.context.floats);
+        }
+        let mut session = Session::new(&self.engine, &mut self.library, &mut self.upkeep, job);
+        let exit = session.run();
+        let context = session.job.context;
+        context.floats = self.engine.float_registers();
+        self.floats = Some(context.floats);
+        if let Exit::Trap(_) = exit {
+            self.engine.forget_exception();
+            self.floats = None;
+        }
+        exit
+    }
+}
+
+/// Runs one of the instructions that the engine is not trusted with; `rip` is already past it.
+pub fn serve(instruction: &Instruction, context: &mut Context, nanoseconds: u64) -> Option<Trap> {
+    let registers = &mut context.registers;
+    match instruction.mnemonic() {
+        Mnemonic::Cpuid => {
+            let answer = identity::cpuid(registers[Register::RAX] as u32);
+            let targets = [Register::RAX, Register::RBX, Register::RCX, Register::RDX];
+            targets.into_iter().zip(answer).for_each(|(to, value)| registers[to] = value.into());
+        }
+        mnemonic @ (Mnemonic::Rdtsc | Mnemonic::Rdtscp) => {
+            registers[Register::RAX] = nanoseconds & 0xffff_ffff;
+            registers[Register::RDX] = nanoseconds >> 32;
+            if mnemonic == Mnemonic::Rdtscp {
+                registers[Register::RCX] = 0;
+            }
+        }
+        Mnemonic::Int | Mnemonic::Int1 | Mnemonic::Int3 => {
+            return Some(Trap::exception(Trap::BREAKPOINT, registers.rip, None));
+        }
+        mnemonic => x87::execute(mnemonic, &mut context.floats),
+    }
+    None
+}
