@@ -14,9 +14,10 @@ pub const WORKING_DIRECTORY: &str = "/home/user";
 ///
 /// Guest paths use `/`; relative ones start at [`WORKING_DIRECTORY`].
 pub struct Config {
-    /// The guest path of the program, which is also its `argv[0]`. If no mounted folder holds that
-    /// path, the program is put there.
+    /// The guest path of the program. If no mounted folder holds that path, it is put there.
     pub program_path: String,
+    /// `argv[0]`, if that is not the path.
+    pub program_name: Option<String>,
     /// The arguments after `argv[0]`.
     pub arguments: Vec<Vec<u8>>,
     /// `KEY=VALUE` entries.
@@ -43,6 +44,7 @@ impl Default for Config {
     fn default() -> Config {
         Config {
             program_path: "/program/a.out".to_owned(),
+            program_name: None,
             arguments: Vec::new(),
             environment: Vec::new(),
             stdin: Box::new(io::empty()),

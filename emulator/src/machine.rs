@@ -1,114 +1,177 @@
 //! The machine as its users see it.
-#![allow(unused_variables)]
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::*;
+use iced_x86::Register;
+
+use crate::cpu::Cpu;
+use crate::execution::Execution;
+use crate::kernel::Kernel;
+use crate::memory::{Stale, page_range};
+use crate::{
+    Config, FloatRegisters, Image, Notice, Observer, Protection, Registers, Stop, ThreadId, Until,
+};
+
+/// Where a called function returns to. Nothing can be mapped there.
+const RETURN_ADDRESS: u64 = 0x7fff_ffff_f000;
 
 /// Why a machine could not be set up, or memory not be used. `polyemu run` exits with 125.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(pub(crate) String);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Protection {
-    pub read: bool,
-    pub write: bool,
-    pub execute: bool,
-}
-
-impl Protection {
-    pub const DATA: Protection = Protection { read: true, write: true, execute: false };
-    pub const CODE: Protection = Protection { read: true, write: false, execute: true };
-    pub const ALL: Protection = Protection { read: true, write: true, execute: true };
+fn unmapped(address: u64, length: usize) -> Error {
+    Error(format!("the {length} bytes at {address:#x} are not all mapped"))
 }
 
 /// A machine stays on the host thread that made it; any number can run side by side.
-pub struct Machine(std::convert::Infallible);
+pub struct Machine {
+    cpu: Cpu,
+    kernel: Kernel,
+}
 
 /// The whole state of a machine at one instruction. Pages are shared until they change.
 #[derive(Clone)]
-pub struct Snapshot(std::convert::Infallible);
+pub struct Snapshot(Box<Kernel>);
 
 impl Machine {
     /// Loads an ELF executable or a `#!` script, ready for its first instruction.
     pub fn load(program: impl Into<Arc<[u8]>>, config: Config) -> Result<Machine, Error> {
-        Machine::bare(config)
+        Machine::new(Some(program.into()), config)
     }
+
     /// A process with a stack and no program, for `map`, `write_memory` and `call`.
     pub fn bare(config: Config) -> Result<Machine, Error> {
-        Err(Error("this build has no CPU".to_owned()))
+        Machine::new(None, config)
     }
+
+    fn new(program: Option<Arc<[u8]>>, config: Config) -> Result<Machine, Error> {
+        let kernel = Kernel::boot(program, config).map_err(Error)?;
+        Ok(Machine { cpu: Cpu::new(&kernel.memory).map_err(Error)?, kernel })
+    }
+
+    /// Runs until the program ends, `until` says so, or the observer asks to stop.
     pub fn run(&mut self, until: &Until, observer: &mut dyn Observer) -> Stop {
-        match self.0 {}
+        Execution::new(&mut self.cpu, &mut self.kernel, until, observer).run(None)
     }
+
     /// Calls the function at `address` with the present registers, for at most `budget`
     /// instructions. The machine stays usable after a crash or an exit; reset `rsp` then.
     pub fn call(&mut self, address: u64, budget: u64) -> Stop {
-        match self.0 {}
+        self.kernel.revive();
+        let registers = self.registers_mut();
+        let top = registers[Register::RSP].wrapping_sub(8);
+        (registers[Register::RSP], registers.rip) = (top, address);
+        // Without a stack the function crashes when it returns, which says more than we could.
+        let _ = self.write_memory(top, &RETURN_ADDRESS.to_le_bytes());
+        let until = Until::instructions(self.instructions().saturating_add(budget));
+        Execution::new(&mut self.cpu, &mut self.kernel, &until, &mut ()).run(Some(RETURN_ADDRESS))
     }
+
     /// The number of instructions completed.
     pub fn instructions(&self) -> u64 {
-        match self.0 {}
+        self.kernel.progress.instructions
     }
+
     pub fn system_calls(&self) -> u64 {
-        match self.0 {}
+        self.kernel.system_calls
     }
+
     /// The most bytes that were in use at once.
     pub fn peak_memory(&self) -> u64 {
-        match self.0 {}
+        self.kernel.memory.pool.peak()
     }
+
     pub fn notices(&self) -> &[Notice] {
-        match self.0 {}
+        &self.kernel.notices
     }
+
+    /// The files and folders of the system that the guest has used, by the paths that it gave.
+    pub fn system_paths_used(&self) -> impl Iterator<Item = &str> {
+        self.kernel.tree.system_paths_used.iter().map(String::as_str)
+    }
+
     /// The thread that stopped last, whose process `read_memory` and the like refer to.
     pub fn thread(&self) -> ThreadId {
-        match self.0 {}
+        self.kernel.current
     }
+
     pub fn threads(&self) -> Vec<ThreadId> {
-        match self.0 {}
+        self.kernel.live_threads().map(|thread| thread.id).collect()
     }
+
     pub fn registers(&self) -> &Registers {
-        match self.0 {}
+        &self.kernel.thread().context.registers
     }
+
     pub fn registers_mut(&mut self) -> &mut Registers {
-        match self.0 {}
+        self.kernel.registers()
     }
+
     /// The registers of any live thread.
     pub fn context(&mut self, thread: ThreadId) -> Option<(&mut Registers, &mut FloatRegisters)> {
-        match self.0 {}
+        let context = &mut self.kernel.threads.get_mut(&thread.thread)?.context;
+        Some((&mut context.registers, &mut context.floats))
     }
+
     /// Maps zeroed pages over whatever was there. They cost nothing until touched.
     pub fn map(&mut self, address: u64, length: u64, protection: Protection) -> Result<(), Error> {
-        match self.0 {}
+        let outside = || Error(format!("cannot map {length} bytes at {address:#x}"));
+        self.kernel.memory.map(page_range(address, length).ok_or_else(outside)?, protection, None);
+        Ok(())
     }
+
     /// Reads mapped memory, whatever its protection.
     pub fn read_memory(&self, address: u64, buffer: &mut [u8]) -> Result<(), Error> {
-        match self.0 {}
+        self.kernel.memory.peek(address, buffer).map_err(|_| unmapped(address, buffer.len()))
     }
+
     /// Writes mapped memory, whatever its protection.
     pub fn write_memory(&mut self, address: u64, bytes: &[u8]) -> Result<(), Error> {
-        match self.0 {}
+        self.kernel.memory.poke(address, bytes).map_err(|_| unmapped(address, bytes.len()))
     }
+
     /// The ELF files that have code in `process`, by address.
     pub fn images(&self, process: u32) -> Vec<Image> {
-        match self.0 {}
+        self.kernel.images(process, 0..u64::MAX)
     }
+
+    /// Where the current program's own code starts; its interpreter, if any, runs before that.
+    pub fn entry_point(&self) -> u64 {
+        self.kernel.process().program.entry
+    }
+
     /// The auxiliary vector of the current process, as gdb asks for it.
     pub fn auxiliary_vector(&self) -> &[u8] {
-        match self.0 {}
+        &self.kernel.process().program.auxiliary_vector
     }
+
     /// The in-memory files under the working directory, by relative path.
     pub fn files(&self) -> BTreeMap<String, Vec<u8>> {
-        match self.0 {}
+        self.kernel.files_in_memory()
     }
+
     /// From the first snapshot on, whatever the host answers is recorded. After `restore`, the run
     /// replays that record, and so repeats no output, input or change to a file.
     pub fn snapshot(&mut self) -> Snapshot {
-        match self.0 {}
+        self.kernel.host.start_recording();
+        // Pages that are now shared may be writable in the TLB.
+        self.kernel.memory.invalidate(Stale::Tlb);
+        Snapshot(Box::new(self.kernel.clone()))
     }
+
+    /// Goes back, or forward, to a snapshot of this machine.
     pub fn restore(&mut self, snapshot: &Snapshot) {
-        match snapshot.0 {}
+        self.kernel.clone_from(&snapshot.0);
+        self.kernel.memory.invalidate(Stale::CodeAddresses);
+    }
+}
+
+impl Drop for Machine {
+    fn drop(&mut self) {
+        if self.kernel.ending.is_none() {
+            self.kernel.write_back();
+        }
     }
 }

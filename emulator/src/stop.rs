@@ -12,6 +12,8 @@ pub struct Until {
     pub instructions: Option<u64>,
     /// Before an instruction at one of these addresses, unless it is the first of the run.
     pub breakpoints: Vec<u64>,
+    /// Like a breakpoint, before any instruction in one of these, even the first of the run.
+    pub regions: Vec<Range<u64>>,
     /// After an instruction that touches one of these. The guest is single-stepped meanwhile.
     pub watchpoints: Vec<Watchpoint>,
 }
@@ -132,6 +134,8 @@ impl fmt::Display for Ending {
 pub enum Notice {
     /// The guest got ENOSYS.
     UnknownSystemCall(u64),
+    /// The same for `int 0x80`, by the 32-bit number.
+    UnknownLegacyCall(u64),
     /// The guest asked for this path, which lies outside everything that it was given.
     PathOutside(String),
     /// The guest tried to change this path in a read-only folder.

@@ -1,0 +1,161 @@
+//! The one execution loop: the kernel picks a thread, the CPU runs it until it needs the kernel,
+//! and the observer hears of both.
+
+use iced_x86::Register;
+
+use crate::cpu::{self, Code, Context, Cpu, Exit, Job};
+use crate::kernel::{Event, Kernel};
+use crate::memory::Memory;
+use crate::{FloatRegisters, Guest, Interest, Observer, Registers, Step, Stop, ThreadId, Until};
+
+pub struct Execution<'a> {
+    cpu: &'a mut Cpu,
+    kernel: &'a mut Kernel,
+    until: &'a Until,
+    observer: &'a mut dyn Observer,
+    interest: Interest,
+    resumed_at: u64,
+    stop_asked: bool,
+}
+
+impl<'a> Execution<'a> {
+    pub fn new(
+        cpu: &'a mut Cpu,
+        kernel: &'a mut Kernel,
+        until: &'a Until,
+        observer: &'a mut dyn Observer,
+    ) -> Self {
+        let (interest, resumed_at) = (observer.interest(), kernel.progress.instructions);
+        kernel.interest = interest;
+        Execution { cpu, kernel, until, observer, interest, resumed_at, stop_asked: false }
+    }
+
+    pub fn run(mut self, return_address: Option<u64>) -> Stop {
+        self.observer.thread_switched(self.kernel.current);
+        loop {
+            self.report_events();
+            self.kernel.check_memory_limit();
+            if let Some(ending) = &self.kernel.ending {
+                return Stop::Ended(ending.clone());
+            }
+            if self.stop_asked {
+                return Stop::Observer;
+            }
+            if self.kernel.attend() {
+                continue;
+            }
+            match self.run_thread() {
+                Exit::Preempted => self.kernel.schedule(),
+                Exit::SystemCall => self.kernel.enter_system_call(),
+                Exit::Serve(code) => self.serve(&code),
+                Exit::Trap(_) if return_address == Some(self.kernel.registers().rip) => {
+                    return Stop::Returned;
+                }
+                Exit::Trap(trap) => self.kernel.raise(trap),
+                // The pool remembers it.
+                Exit::OutOfMemory => {}
+                Exit::Stop(Stop::Ended(ending)) => self.kernel.halt(ending),
+                Exit::Stop(stop) => return stop,
+            }
+        }
+    }
+
+    fn run_thread(&mut self) -> Exit {
+        let Kernel { threads, memory, progress, current, .. } = &mut *self.kernel;
+        self.cpu.run(Job {
+            thread: *current,
+            context: &mut threads.get_mut(&current.thread).expect("the current thread").context,
+            memory,
+            progress,
+            until: self.until,
+            resumed_at: self.resumed_at,
+            observer: self.observer,
+            interest: self.interest,
+            stop_asked: &mut self.stop_asked,
+        })
+    }
+
+    /// Runs an instruction in the engine's place.
+    fn serve(&mut self, code: &Code) {
+        let (kernel, block) = (&mut *self.kernel, &code.block);
+        let instruction = &block.instructions[0];
+        let (index, before) = (kernel.progress.instructions, *kernel.registers());
+        kernel.progress.instructions += 1;
+        kernel.progress.after_branch = code.ends_in_branch;
+        kernel.registers().rip = instruction.next_ip();
+        if cpu::is_syscall(instruction) {
+            kernel.enter_system_call();
+        } else if cpu::is_legacy_syscall(instruction) {
+            kernel.enter_legacy_system_call();
+        } else {
+            let now = kernel.now();
+            if let Some(trap) = cpu::serve(instruction, &mut kernel.thread_mut().context, now) {
+                kernel.raise(trap);
+            }
+        }
+        let context = &kernel.thread().context;
+        let guest = Paused { thread: kernel.current, context, memory: &kernel.memory };
+        if self.interest.instructions {
+            let step =
+                Step { index, block, before: &before, after: &context.registers, accesses: &[] };
+            self.stop_asked |= self.observer.instruction(&step, &guest).is_break();
+        }
+        if self.interest.blocks {
+            self.stop_asked |=
+                self.observer.block(block, 1, instruction.next_ip(), &guest).is_break();
+        }
+    }
+
+    fn report_events(&mut self) {
+        let observer = &mut *self.observer;
+        for event in std::mem::take(&mut self.kernel.events) {
+            match event {
+                Event::SystemCall(call) => {
+                    self.stop_asked |= observer.system_call(&call).is_break()
+                }
+                Event::Mapped(process, addresses) if self.interest.images => {
+                    let images = self.kernel.images(process, addresses);
+                    images.iter().for_each(|image| observer.image_mapped(process, image));
+                }
+                Event::Mapped(..) => {}
+                Event::Forked { parent, child } => observer.process_forked(parent, child),
+                Event::Replaced(process) => observer.process_replaced(process),
+                Event::Switched(thread) => observer.thread_switched(thread),
+                Event::Signal(thread, signal, handler) => observer.signal(thread, signal, handler),
+            }
+        }
+    }
+}
+
+/// The guest as observers see it while the kernel holds its registers.
+struct Paused<'a> {
+    thread: ThreadId,
+    context: &'a Context,
+    memory: &'a Memory,
+}
+
+impl Guest for Paused<'_> {
+    fn thread(&self) -> ThreadId {
+        self.thread
+    }
+
+    fn stack_pointer(&self) -> u64 {
+        self.context.registers[Register::RSP]
+    }
+
+    fn registers(&self) -> Registers {
+        self.context.registers
+    }
+
+    fn xmm(&self, number: usize) -> u128 {
+        self.context.floats.xmm[number]
+    }
+
+    fn float_registers(&self) -> FloatRegisters {
+        self.context.floats
+    }
+
+    fn read_memory(&self, address: u64, buffer: &mut [u8]) -> bool {
+        self.memory.peek(address, buffer).is_ok()
+    }
+}

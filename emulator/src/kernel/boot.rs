@@ -1,0 +1,111 @@
+//! Setting up a machine with its first process.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use iced_x86::Register;
+
+use super::calls::{Call, Invocation};
+use super::files::{Device, O_RDONLY, O_RDWR, O_WRONLY, Object};
+use super::fs::{self, Tree};
+use super::random::Random;
+use super::task::{FIRST_PROCESS, Process, Thread};
+use super::{Kernel, terminal};
+use crate::host::{Host, Outside};
+use crate::loader::{self, Format, STACK_SIZE, STACK_TOP};
+use crate::memory::{Content, Memory, Origin, PAGE};
+use crate::{Config, Protection, System, ThreadId};
+
+const HOST_IS_X86_64_LINUX: bool = cfg!(all(target_os = "linux", target_arch = "x86_64"));
+
+impl Kernel {
+    pub fn boot(program: Option<Arc<[u8]>>, mut config: Config) -> Result<Kernel, String> {
+        let path = config.program_path.clone();
+        let file = program.map(|bytes| {
+            let size = bytes.len() as u64;
+            Content::new(path.clone(), Origin::Bytes(bytes), size)
+        });
+        let format = file
+            .as_ref()
+            .map(loader::recognise)
+            .transpose()
+            .map_err(|why| format!("the file {why}"))?;
+        let is_static = format
+            .is_none_or(|format| matches!(format, Format::Elf(elf) if elf.interpreter.is_none()));
+        let mut kernel = Kernel::new(&mut config)?;
+        match &config.system {
+            System::Root(folder) => kernel.mount_system_root(folder)?,
+            System::Host if HOST_IS_X86_64_LINUX && !is_static => kernel.mount_host_system()?,
+            System::Host => {}
+        }
+        kernel.lay_out(&config.mounts, config.files)?;
+        let Some(mut file) = file else {
+            kernel.memory.map(STACK_TOP - STACK_SIZE..STACK_TOP, Protection::DATA, None);
+            kernel.registers()[Register::RSP] = STACK_TOP - PAGE;
+            return Ok(kernel);
+        };
+        file.name = fs::absolute(&path);
+        let content = kernel.memory.contents.add(file);
+        let inode = kernel.place_program(&path, &content)?;
+        let name = config.program_name.unwrap_or_else(|| path.clone());
+        let arguments = [name.into_bytes()].into_iter().chain(config.arguments).collect();
+        let invocation =
+            Invocation { path: path.into_bytes(), arguments, environment: config.environment };
+        kernel.start_program(inode, content, invocation).map_err(|error| error.message)?;
+        kernel.events.retain(|event| matches!(event, super::Event::Mapped(..)));
+        Ok(kernel)
+    }
+
+    fn new(config: &mut Config) -> Result<Kernel, String> {
+        let Config { stdin, stdout, stderr, terminal, .. } = config;
+        let terminal = terminal.take();
+        let on_terminal = [0, 1, 2]
+            .map(|fd| terminal.as_ref().is_some_and(|terminal| fd == 0 || terminal.shows(fd)));
+        let outside = Outside {
+            stdin: std::mem::replace(stdin, Box::new(std::io::empty())),
+            outputs: [stdout, stderr]
+                .map(|output| std::mem::replace(output, Box::new(std::io::sink()))),
+            terminal,
+            folders: Vec::new(),
+        };
+        let current = ThreadId { process: FIRST_PROCESS, thread: FIRST_PROCESS };
+        let mut kernel = Kernel {
+            host: Host::new(outside),
+            memory: Memory::new(config.max_memory)
+                .or(Err("the memory limit is too low for any program"))?,
+            tree: Tree::default(),
+            files: Default::default(),
+            pipes: BTreeMap::new(),
+            locks: Vec::new(),
+            terminal: on_terminal[0].then(terminal::Terminal::default),
+            threads: BTreeMap::from([(FIRST_PROCESS, Thread { id: current, ..Thread::default() })]),
+            processes: BTreeMap::from([(FIRST_PROCESS, Process::first(fs::ROOT))]),
+            current,
+            last_id: FIRST_PROCESS,
+            call: Call::default(),
+            stirred: false,
+            progress: Default::default(),
+            clock: Default::default(),
+            seed: config.seed,
+            random: Random(config.seed),
+            max_memory: config.max_memory,
+            interest: Default::default(),
+            events: Vec::new(),
+            notices: Vec::new(),
+            system_calls: 0,
+            aftermath: None,
+            ending: None,
+        };
+        let streams = [
+            (Object::Input, O_RDONLY),
+            (Object::Output(0), O_WRONLY),
+            (Object::Output(1), O_WRONLY),
+        ];
+        for (stream, on_terminal) in streams.into_iter().zip(on_terminal) {
+            let (object, flags) =
+                if on_terminal { (Object::Device(Device::Terminal), O_RDWR) } else { stream };
+            kernel.install(object, None, flags).expect("a new process has free descriptors");
+        }
+        Ok(kernel)
+    }
+}

@@ -1,0 +1,150 @@
+//! Closing, duplicating and controlling descriptors; pipes and event counters.
+
+use polyemu_isa::linux::errno::*;
+
+use crate::kernel::files::*;
+use crate::kernel::pipe::{Ends, PIPE_CAPACITY};
+use crate::kernel::user::pair;
+use crate::kernel::{Kernel, Outcome, ensure};
+
+const F_DUPFD: i32 = 0;
+const F_GETFD: i32 = 1;
+const F_SETFD: i32 = 2;
+const F_GETFL: i32 = 3;
+const F_SETFL: i32 = 4;
+const F_DUPFD_CLOEXEC: i32 = 1030;
+const F_SETPIPE_SZ: i32 = 1031;
+const F_GETPIPE_SZ: i32 = 1032;
+const LARGEST_PIPE: u64 = 1 << 20;
+
+const FIONREAD: u32 = 0x541b;
+const FIONBIO: u32 = 0x5421;
+const FIONCLEX: u32 = 0x5450;
+const FIOCLEX: u32 = 0x5451;
+
+impl Kernel {
+    pub(super) fn check_open(&self, fd: i32) -> Outcome {
+        Ok(self.descriptor(fd).and(Ok(0))?)
+    }
+
+    pub(super) fn close(&mut self, fd: i32) -> Outcome {
+        Ok(self.close_descriptor(fd as usize).and(Ok(0))?)
+    }
+
+    pub(super) fn close_range(&mut self, first: u32, last: u32, flags: u32) -> Outcome {
+        const CLOSE_RANGE_CLOEXEC: u32 = 4;
+        ensure(first <= last, EINVAL)?;
+        for fd in first as usize..self.process().descriptors.len().min(last as usize + 1) {
+            // Not all of them are open.
+            let _ = match flags & CLOSE_RANGE_CLOEXEC {
+                0 => self.close(fd as i32),
+                _ => self.set_close_on_exec(fd as i32, true),
+            };
+        }
+        Ok(0)
+    }
+
+    pub(super) fn duplicate(&mut self, fd: i32, lowest: u64, close_on_exec: bool) -> Outcome {
+        let file = self.file_id(fd)?;
+        ensure(lowest < self.descriptor_limit() as u64, EINVAL)?;
+        let new = self.free_descriptor(lowest as usize)?;
+        self.set_descriptor(new, file, close_on_exec);
+        Ok(new as u64)
+    }
+
+    pub(super) fn duplicate_to(&mut self, fd: i32, new: i32, flags: u32) -> Outcome {
+        ensure(fd != new && flags & !O_CLOEXEC == 0, EINVAL)?;
+        ensure((new as usize) < self.descriptor_limit(), EBADF)?;
+        self.set_descriptor(new as usize, self.file_id(fd)?, flags != 0);
+        Ok(new as u64)
+    }
+
+    fn set_close_on_exec(&mut self, fd: i32, close_on_exec: bool) -> Outcome {
+        let file = self.file_id(fd)?;
+        self.process_mut().descriptors[fd as usize] = Some(Descriptor { file, close_on_exec });
+        Ok(0)
+    }
+
+    fn set_status_flags(&mut self, id: FileId, mask: u32, flags: u32) -> Outcome {
+        self.files[id].flags = self.files[id].flags & !mask | flags & mask;
+        Ok(0)
+    }
+
+    pub(super) fn control_file(&mut self, fd: i32, command: i32, argument: u64) -> Outcome {
+        let Descriptor { file: id, close_on_exec } = self.descriptor(fd)?;
+        match (command, &self.files[id].object) {
+            (F_DUPFD | F_DUPFD_CLOEXEC, _) => {
+                self.duplicate(fd, argument & 0xffff_ffff, command != F_DUPFD)
+            }
+            (F_GETFD, _) => Ok(close_on_exec.into()),
+            (F_SETFD, _) => self.set_close_on_exec(fd, argument & 1 != 0),
+            (F_GETFL, _) => Ok(self.files[id].flags.into()),
+            (F_SETFL, _) => self.set_status_flags(id, O_APPEND | O_NONBLOCK, argument as u32),
+            (F_GETPIPE_SZ, Object::Pipe(ends)) => Ok(self.pipes[&ends.either()].capacity as u64),
+            (F_SETPIPE_SZ, &Object::Pipe(ends)) => {
+                ensure(argument <= LARGEST_PIPE, EPERM)?;
+                let capacity = argument.next_power_of_two().max(4096);
+                self.pipe_mut(ends.either()).capacity = capacity as usize;
+                self.stirred = true;
+                Ok(capacity)
+            }
+            _ => self.lock_range(id, command, argument),
+        }
+    }
+
+    pub(super) fn control_device(&mut self, fd: i32, request: u32, argument: u64) -> Outcome {
+        let id = self.file_id(fd)?;
+        let file = &self.files[id];
+        let available = match (request, &file.object) {
+            (FIOCLEX | FIONCLEX, _) => return self.set_close_on_exec(fd, request == FIOCLEX),
+            (FIONBIO, _) => {
+                let flags = if self.read_u32(argument)? == 0 { 0 } else { O_NONBLOCK };
+                return self.set_status_flags(id, O_NONBLOCK, flags);
+            }
+            (FIONREAD, Object::Regular(inode)) => {
+                self.size_of(*inode).saturating_sub(file.offset) as usize
+            }
+            (FIONREAD, Object::Pipe(ends)) => self.pipes[&ends.either()].bytes.len(),
+            (FIONREAD, Object::Device(Device::Terminal)) => {
+                self.terminal.as_ref().map_or(0, |tty| tty.available())
+            }
+            (_, Object::Device(Device::Terminal)) => {
+                return Ok(self.control_terminal(request, argument).and(Ok(0))?);
+            }
+            _ => return Err(ENOTTY.into()),
+        };
+        Ok(self.write_u32(argument, available as u32).and(Ok(0))?)
+    }
+
+    /// Checks that two descriptors are free, and stores their numbers at `address`.
+    pub(super) fn announce_pair(&mut self, address: u64) -> Result<(), Errno> {
+        let first = self.free_descriptor(0)?;
+        let second = self.free_descriptor(first + 1)?;
+        self.write_words(address, &[pair(first as u32, second as u32)])
+    }
+
+    pub(super) fn make_pipe(&mut self, address: u64, flags: u32) -> Outcome {
+        ensure(flags & !(O_CLOEXEC | O_NONBLOCK) == 0, EINVAL)?;
+        self.announce_pair(address)?;
+        let pipe = Some(self.new_pipe(PIPE_CAPACITY, false));
+        self.install(Object::Pipe(Ends { from: pipe, to: None }), None, flags | O_RDONLY)?;
+        self.install(Object::Pipe(Ends { from: None, to: pipe }), None, flags | O_WRONLY)?;
+        Ok(0)
+    }
+
+    /// Opens something that has no name, with the flags that all such things take.
+    pub(super) fn open_anonymous(&mut self, object: Object, flags: u32) -> Outcome {
+        ensure(flags & !(O_CLOEXEC | O_NONBLOCK) == 0, EINVAL)?;
+        Ok(self.install(object, None, flags | O_RDWR)? as u64)
+    }
+
+    pub(super) fn make_event(&mut self, count: u32, flags: u32) -> Outcome {
+        const EFD_SEMAPHORE: u32 = 1;
+        let event = Object::Event {
+            count: count.into(),
+            is_semaphore: flags & EFD_SEMAPHORE != 0,
+            writes: 0,
+        };
+        self.open_anonymous(event, flags & !EFD_SEMAPHORE)
+    }
+}

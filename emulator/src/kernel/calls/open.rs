@@ -1,0 +1,151 @@
+//! Opening files, and changing their size.
+
+use polyemu_isa::linux::errno::*;
+
+use crate::kernel::files::*;
+use crate::kernel::fs::{AT_FDCWD, Inode, InodeId, Kind, MAY_READ, MAY_WRITE};
+use crate::kernel::pipe::{Ends, PIPE_CAPACITY};
+use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
+
+/// Marks a call that has opened a FIFO, under the descriptor in the low bits of its progress.
+const AWAITS_PARTNER: u64 = 1 << 32;
+
+impl Kernel {
+    pub(super) fn open(&mut self, at: i32, path: u64, flags: u32, mode: u32) -> Outcome {
+        if self.call.progress & AWAITS_PARTNER != 0 {
+            return self.await_partner(self.call.progress as i32);
+        }
+        let flags = if flags & O_PATH != 0 {
+            flags & (O_PATH | O_CLOEXEC | O_DIRECTORY | O_NOFOLLOW)
+        } else {
+            flags
+        };
+        let has = |wanted| flags & wanted == wanted;
+        let place = self.place_at(at, path, !has(O_NOFOLLOW) && !has(O_CREAT | O_EXCL))?;
+        self.free_descriptor(0)?;
+        let Some(id) = place.inode else {
+            ensure(has(O_CREAT), ENOENT).and(ensure(!place.wants_directory, EISDIR))?;
+            let id = self.create(&place, None, mode)?;
+            self.storage(id, true)?;
+            return self.open_object(Object::Regular(id), id, flags);
+        };
+        ensure(!has(O_CREAT | O_EXCL), EEXIST)?;
+        ensure(!has(O_DIRECTORY) || self.tree[id].is_directory(), ENOTDIR)?;
+        ensure(!has(O_TMPFILE), EOPNOTSUPP)?;
+        if has(O_PATH) {
+            return self.open_object(Object::Path, id, flags);
+        }
+        let (reads, writes) = (flags & O_ACCMODE != O_WRONLY, flags & O_ACCMODE != O_RDONLY);
+        let object = match self.tree[id].kind {
+            Kind::Directory(_) if writes || has(O_CREAT) => return Err(EISDIR.into()),
+            Kind::Directory(_) => Object::Directory(id, None),
+            Kind::File(_) | Kind::HostFile(_) => Object::Regular(id),
+            Kind::Generated(generate) => Object::Text(generate(self).into()),
+            Kind::Device(device) => Object::Device(device),
+            Kind::Fifo(_) => return self.open_fifo(id, flags, reads, writes),
+            Kind::Descriptor(fd) if !has(O_NOFOLLOW) => return self.reopen(fd, flags),
+            Kind::Foreign => return Err(EACCES.into()),
+            _ => return Err(ELOOP.into()),
+        };
+        let is_regular = matches!(object, Object::Regular(_));
+        let truncates = is_regular && has(O_TRUNC);
+        if is_regular && writes || truncates {
+            self.check_writable(id, b"")?;
+        }
+        let access =
+            if reads { MAY_READ } else { 0 } | if writes || truncates { MAY_WRITE } else { 0 };
+        ensure(self.tree[id].permits(access), EACCES)?;
+        if truncates {
+            self.resize_file(id, 0)?;
+        } else if is_regular {
+            self.storage(id, writes)?;
+        }
+        self.open_object(object, id, flags)
+    }
+
+    fn open_object(&mut self, object: Object, id: InodeId, flags: u32) -> Outcome {
+        Ok(self.install(object, Some(id), flags | O_LARGEFILE)? as u64)
+    }
+
+    /// Opens a stream or a pipe by its name in /proc/self/fd.
+    fn reopen(&mut self, fd: i32, flags: u32) -> Outcome {
+        let file = self.file(fd)?;
+        let is_stream = matches!(
+            file.object,
+            Object::Input | Object::Output(_) | Object::Device(_) | Object::Pipe(_)
+        );
+        ensure(is_stream, ENXIO)?;
+        Ok(self.install(file.object.clone(), None, flags & !O_ACCMODE | file.flags & O_ACCMODE)?
+            as u64)
+    }
+
+    fn open_fifo(&mut self, id: InodeId, flags: u32, reads: bool, writes: bool) -> Outcome {
+        let Kind::Fifo(pipe) = self.tree[id].kind else { return Err(ENXIO.into()) };
+        let pipe = pipe.filter(|pipe| self.pipes.contains_key(pipe));
+        let has_reader = pipe.is_some_and(|pipe| self.pipes[&pipe].readers > 0);
+        ensure(reads || has_reader || flags & O_NONBLOCK == 0, ENXIO)?;
+        let pipe = pipe.unwrap_or_else(|| self.new_pipe(PIPE_CAPACITY, false));
+        self.tree[id].kind = Kind::Fifo(Some(pipe));
+        let ends = Ends { from: reads.then_some(pipe), to: writes.then_some(pipe) };
+        let fd = self.open_object(Object::Pipe(ends), id, flags)?;
+        self.call.progress = AWAITS_PARTNER | fd;
+        if flags & O_NONBLOCK == 0 { self.await_partner(fd as i32) } else { Ok(fd) }
+    }
+
+    fn await_partner(&mut self, fd: i32) -> Outcome {
+        let Object::Pipe(ends) = self.file(fd)?.object else { return Err(EBADF.into()) };
+        if self.pipes[&ends.either()].was_connected {
+            return Ok(fd as u64);
+        }
+        if self.interrupting_signal().is_some() {
+            self.close_descriptor(fd as usize)?;
+        }
+        Err(Abort::Wait(Interruption::Restarts))
+    }
+
+    pub(super) fn create_memory_file(&mut self, name: u64, flags: u32) -> Outcome {
+        const MFD_CLOEXEC: u32 = 1;
+        let name = [&b"memfd:"[..], &self.read_string(name, 249)?].concat();
+        self.free_descriptor(0)?;
+        let inode = Inode::new(self.new_file(&[b"/", name.as_slice()].concat()), 0o777);
+        let id = self.tree.add(Inode { is_writable: true, name, ..inode });
+        self.open_object(
+            Object::Regular(id),
+            id,
+            O_RDWR | if flags & MFD_CLOEXEC != 0 { O_CLOEXEC } else { 0 },
+        )
+    }
+
+    pub(super) fn truncate(&mut self, path: u64, size: u64) -> Outcome {
+        let id = self.inode_at(AT_FDCWD, path, 0)?;
+        ensure(!self.tree[id].is_directory(), EISDIR)?;
+        self.check_writable(id, b"")?;
+        ensure(self.tree[id].permits(MAY_WRITE), EACCES)?;
+        self.tree[id].holds += 1;
+        let resized = self.resize_file(id, size);
+        self.tree.let_go(id);
+        Ok(resized.and(Ok(0))?)
+    }
+
+    fn writable_file(&self, fd: i32) -> Result<InodeId, Errno> {
+        match self.file(fd)? {
+            file @ &OpenFile { object: Object::Regular(id), .. } if file.is_writable() => Ok(id),
+            _ => Err(EINVAL),
+        }
+    }
+
+    pub(super) fn truncate_open(&mut self, fd: i32, size: u64) -> Outcome {
+        self.resize_file(self.writable_file(fd)?, size)?;
+        Ok(0)
+    }
+
+    pub(super) fn allocate(&mut self, fd: i32, mode: u32, offset: u64, length: u64) -> Outcome {
+        const KEEP_SIZE: u32 = 1;
+        let id = self.writable_file(fd)?;
+        ensure(mode <= KEEP_SIZE, EOPNOTSUPP)?;
+        if mode != KEEP_SIZE && offset.saturating_add(length) > self.size_of(id) {
+            self.resize_file(id, offset.saturating_add(length))?;
+        }
+        Ok(0)
+    }
+}

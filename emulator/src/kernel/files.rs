@@ -1,0 +1,228 @@
+//! Open files, and the descriptors that refer to them.
+
+use std::collections::BTreeMap;
+use std::ops::{Index, IndexMut};
+use std::rc::Rc;
+
+use polyemu_isa::linux::errno::*;
+
+use super::calls::{LockOwner, Watch};
+use super::clock::TimerKey;
+use super::fs::InodeId;
+use super::pipe::Ends;
+use super::task::RLIMIT_NOFILE;
+use super::{Kernel, ensure};
+
+pub const O_RDONLY: u32 = 0;
+pub const O_WRONLY: u32 = 1;
+pub const O_RDWR: u32 = 2;
+pub const O_ACCMODE: u32 = 3;
+pub const O_CREAT: u32 = 0o100;
+pub const O_EXCL: u32 = 0o200;
+pub const O_TRUNC: u32 = 0o1000;
+pub const O_APPEND: u32 = 0o2000;
+pub const O_NONBLOCK: u32 = 0o4000;
+pub const O_LARGEFILE: u32 = 0o100000;
+pub const O_DIRECTORY: u32 = 0o200000;
+pub const O_NOFOLLOW: u32 = 0o400000;
+pub const O_CLOEXEC: u32 = 0o2000000;
+pub const O_PATH: u32 = 0o10000000;
+pub const O_TMPFILE: u32 = 0o20000000;
+
+/// In all processes together.
+const MAX_OPEN_FILES: usize = 32768;
+
+pub type FileId = u64;
+
+#[derive(Clone, Copy)]
+pub struct Descriptor {
+    pub file: FileId,
+    pub close_on_exec: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Device {
+    Null,
+    Zero,
+    Full,
+    Random,
+    Terminal,
+}
+
+#[derive(Clone)]
+pub enum Object {
+    Regular(InodeId),
+    /// With its names as they were when reading began.
+    Directory(InodeId, Option<Rc<[Vec<u8>]>>),
+    /// Opened with `O_PATH`.
+    Path,
+    /// A file of /proc.
+    Text(Rc<[u8]>),
+    Device(Device),
+    /// The host's stdin.
+    Input,
+    /// The host's stdout (0) or stderr (1).
+    Output(usize),
+    Pipe(Ends),
+    Event {
+        count: u64,
+        is_semaphore: bool,
+        writes: u64,
+    },
+    Timer,
+    Signals(u64),
+    Epoll(BTreeMap<i32, Watch>),
+}
+
+#[derive(Clone)]
+pub struct OpenFile {
+    pub object: Object,
+    pub inode: Option<InodeId>,
+    pub flags: u32,
+    pub offset: u64,
+    references: u32,
+}
+
+impl OpenFile {
+    pub fn is_readable(&self) -> bool {
+        matches!(self.flags & (O_ACCMODE | O_PATH), O_RDONLY | O_RDWR)
+    }
+
+    pub fn is_writable(&self) -> bool {
+        matches!(self.flags & (O_ACCMODE | O_PATH), O_WRONLY | O_RDWR)
+    }
+
+    pub fn is_seekable(&self) -> bool {
+        match self.object {
+            Object::Device(device) => device != Device::Terminal,
+            Object::Regular(_) | Object::Directory(..) | Object::Text(_) => true,
+            _ => false,
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Files {
+    table: BTreeMap<FileId, OpenFile>,
+    last_id: FileId,
+}
+
+impl Files {
+    pub fn get(&self, id: FileId) -> Option<&OpenFile> {
+        self.table.get(&id)
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = FileId> {
+        self.table.keys().copied()
+    }
+
+    /// Counts one more descriptor for a file.
+    pub fn share(&mut self, id: FileId) {
+        self[id].references += 1;
+    }
+}
+
+impl Index<FileId> for Files {
+    type Output = OpenFile;
+
+    fn index(&self, id: FileId) -> &OpenFile {
+        &self.table[&id]
+    }
+}
+
+impl IndexMut<FileId> for Files {
+    fn index_mut(&mut self, id: FileId) -> &mut OpenFile {
+        self.table.get_mut(&id).expect("a descriptor keeps its file open")
+    }
+}
+
+impl Kernel {
+    pub(super) fn descriptor(&self, fd: i32) -> Result<Descriptor, Errno> {
+        self.process().descriptors.get(fd as usize).copied().flatten().ok_or(EBADF)
+    }
+
+    pub(super) fn file_id(&self, fd: i32) -> Result<FileId, Errno> {
+        Ok(self.descriptor(fd)?.file)
+    }
+
+    pub(super) fn file(&self, fd: i32) -> Result<&OpenFile, Errno> {
+        Ok(&self.files[self.file_id(fd)?])
+    }
+
+    pub(super) fn descriptor_limit(&self) -> usize {
+        self.process().limits[RLIMIT_NOFILE][0] as usize
+    }
+
+    /// The lowest number from `lowest` on that is not in use.
+    pub(super) fn free_descriptor(&self, lowest: usize) -> Result<usize, Errno> {
+        ensure(self.files.table.len() < MAX_OPEN_FILES, ENFILE)?;
+        let descriptors = &self.process().descriptors;
+        (lowest..self.descriptor_limit())
+            .find(|&fd| descriptors.get(fd).is_none_or(Option::is_none))
+            .ok_or(EMFILE)
+    }
+
+    /// Makes `fd` refer to `file`, and closes what it referred to.
+    pub(super) fn set_descriptor(&mut self, fd: usize, file: FileId, close_on_exec: bool) {
+        self.files.share(file);
+        let descriptors = &mut self.process_mut().descriptors;
+        descriptors.resize(descriptors.len().max(fd + 1), None);
+        if let Some(old) = descriptors[fd].replace(Descriptor { file, close_on_exec }) {
+            self.release(old.file);
+        }
+    }
+
+    /// Opens `object` under the lowest free descriptor.
+    pub(super) fn install(
+        &mut self,
+        object: Object,
+        inode: Option<InodeId>,
+        flags: u32,
+    ) -> Result<i32, Errno> {
+        let fd = self.free_descriptor(0)?;
+        if let Object::Pipe(ends) = object {
+            self.attach(ends);
+        }
+        inode.inspect(|&inode| self.tree[inode].holds += 1);
+        self.files.last_id += 1;
+        let kept = flags & !(O_CREAT | O_EXCL | O_TRUNC | O_CLOEXEC);
+        self.files.table.insert(
+            self.files.last_id,
+            OpenFile { object, inode, flags: kept, offset: 0, references: 0 },
+        );
+        self.set_descriptor(fd, self.files.last_id, flags & O_CLOEXEC != 0);
+        Ok(fd as i32)
+    }
+
+    pub(super) fn close_descriptor(&mut self, fd: usize) -> Result<(), Errno> {
+        let descriptor = self.process_mut().descriptors.get_mut(fd).and_then(Option::take);
+        self.release(descriptor.ok_or(EBADF)?.file);
+        Ok(())
+    }
+
+    pub(super) fn close_descriptors(&mut self, is_chosen: impl Fn(Descriptor) -> bool) {
+        for fd in 0..self.process().descriptors.len() {
+            if let Some(descriptor) = self.process_mut().descriptors[fd].take_if(|d| is_chosen(*d))
+            {
+                self.release(descriptor.file);
+            }
+        }
+    }
+
+    fn release(&mut self, id: FileId) {
+        let inode = self.files[id].inode;
+        self.drop_locks(inode, LockOwner::Process(self.current.process));
+        self.files[id].references -= 1;
+        if self.files[id].references > 0 {
+            return;
+        }
+        self.drop_locks(inode, LockOwner::File(id));
+        self.drop_locks(inode, LockOwner::Flock(id));
+        match self.files.table.remove(&id).map(|file| file.object) {
+            Some(Object::Pipe(ends)) => self.detach(ends),
+            Some(Object::Timer) => drop(self.clock.timers.remove(&TimerKey::File(id))),
+            _ => {}
+        }
+        inode.inspect(|&inode| self.tree.let_go(inode));
+    }
+}
