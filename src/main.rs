@@ -2,7 +2,9 @@
 
 mod commands;
 mod failure;
+mod guest;
 mod log;
+mod native;
 mod output;
 mod program;
 

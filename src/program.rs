@@ -11,7 +11,9 @@ use polyemu_driver::{Errors, Language, OptLevel, Options, RuntimeSettings, Unit}
 use crate::failure::Failure;
 use crate::output::MessageArgs;
 
-const ELF_MAGIC: &[u8] = b"\x7fELF";
+/// How executables start: ELF, a script, and PE and Mach-O, which the loader refuses by name.
+const MAGIC_NUMBERS: [&[u8]; 6] =
+    [b"\x7fELF", b"#!", b"MZ", b"\xcf\xfa\xed\xfe", b"\xce\xfa\xed\xfe", b"\xca\xfe\xba\xbe"];
 
 /// The flags of every command that compiles a source file.
 #[derive(Args, Clone, Default)]
@@ -90,6 +92,10 @@ impl BuildFlags {
         self.language.or_else(|| Language::of_path(path))
     }
 
+    pub fn is_source(&self, path: &Path) -> bool {
+        path == Path::new("-") || self.language(path).is_some()
+    }
+
     /// Reads a source file (`-` is stdin) and runs its front end, printing what that has to say.
     pub fn translate(&self, path: &Path) -> Result<Translated, Failure> {
         let language = self.language(path).ok_or_else(|| unknown_language(path))?;
@@ -121,13 +127,13 @@ impl BuildFlags {
     }
 
     /// The executable that PROGRAM stands for: a source file is built, and any other file is read.
-    /// One that is not an ELF file fails with the status of a program that cannot be run.
+    /// One that is no executable fails with the status of a program that cannot be run.
     pub fn executable(&self, path: &Path) -> Result<Vec<u8>, Failure> {
-        if path == Path::new("-") || self.language(path).is_some() {
+        if self.is_source(path) {
             return self.build(path);
         }
         let name = path.display().to_string();
-        match read_elf(path) {
+        match read_executable(path) {
             Ok(Some(bytes)) => Ok(bytes),
             Ok(None) => {
                 Err(Failure::new(125, format!("{name} is not an ELF file; {}", sources_hint())))
@@ -138,11 +144,11 @@ impl BuildFlags {
 }
 
 /// Looks at the first bytes before it reads on, as the file may be endless.
-fn read_elf(path: &Path) -> io::Result<Option<Vec<u8>>> {
+fn read_executable(path: &Path) -> io::Result<Option<Vec<u8>>> {
     let mut file = File::open(path)?;
     let mut bytes = Vec::new();
-    file.by_ref().take(ELF_MAGIC.len() as u64).read_to_end(&mut bytes)?;
-    if bytes != ELF_MAGIC {
+    file.by_ref().take(4).read_to_end(&mut bytes)?;
+    if !MAGIC_NUMBERS.iter().any(|magic| bytes.starts_with(magic)) {
         return Ok(None);
     }
     file.read_to_end(&mut bytes)?;

@@ -4,6 +4,8 @@ mod build;
 mod check;
 mod completions;
 mod disasm;
+mod run;
+mod sysroot;
 
 use clap::Subcommand;
 
@@ -13,6 +15,8 @@ use crate::failure::Outcome;
 pub enum Command {
     Build(build::BuildArgs),
     Check(check::CheckArgs),
+    Run(run::RunArgs),
+    Sysroot(sysroot::SysrootArgs),
     Disasm(disasm::DisasmArgs),
     Completions(completions::CompletionsArgs),
 }
@@ -22,6 +26,8 @@ impl Command {
         match self {
             Command::Build(args) => build::execute(args),
             Command::Check(args) => check::execute(args),
+            Command::Run(args) => run::execute(args),
+            Command::Sysroot(args) => sysroot::execute(args),
             Command::Disasm(args) => disasm::execute(args),
             Command::Completions(args) => completions::execute(args),
         }

@@ -1,0 +1,117 @@
+//! Telling the user how a run ended, and what the guest was refused.
+
+use std::io::{self, Write};
+use std::path::{Component, Path};
+
+use polyemu_emulator::{Crash, Ending, Machine, Notice, Signal, Stop, WORKING_DIRECTORY};
+use polyemu_isa::linux::syscall;
+use polyemu_isa::symbols::Symbols;
+
+const LIMIT_REACHED: u8 = 124;
+/// The last refusals are the likeliest to have caused a failure.
+const MOST_PATHS_NAMED: usize = 3;
+/// Libraries look for these on their own, and do without.
+const PROBED: [&str; 8] = [
+    "/proc/",
+    "/sys/",
+    "/dev/",
+    "/etc/ld.so.",
+    "/etc/localtime",
+    "/etc/selinux",
+    "/etc/locale",
+    "/etc/python",
+];
+
+/// Prints what there is to say about a run that has stopped, and gives the exit status.
+pub fn conclude(machine: &Machine, stop: &Stop) -> u8 {
+    let (status, message) = match stop {
+        Stop::Ended(
+            ending @ (Ending::Exited(_) | Ending::Killed(Crash { signal: Signal::PIPE, .. })),
+        ) => (ending.status(), None),
+        Stop::Ended(ending @ Ending::OutOfMemory(_)) => {
+            (ending.status(), Some(format!("{ending}; --max-memory raises the limit")))
+        }
+        Stop::Ended(ending) => {
+            let place = ending.address().map(|address| place(machine, address)).unwrap_or_default();
+            (ending.status(), Some(format!("{ending}{place}")))
+        }
+        _ => {
+            let (count, place) = (machine.instructions(), place(machine, machine.registers().rip));
+            (
+                LIMIT_REACHED,
+                Some(format!(
+                    "stopped after {count} instructions, the limit of --max-instructions{place}"
+                )),
+            )
+        }
+    };
+    let notices = machine.notices();
+    let mut hints: Vec<_> = notices
+        .iter()
+        .rev()
+        .filter(|_| status != 0)
+        .filter_map(hint)
+        .take(MOST_PATHS_NAMED)
+        .collect();
+    hints.reverse();
+    for line in notices.iter().filter_map(unknown_call).chain(message).chain(hints) {
+        // With stderr gone there is nobody left to tell.
+        let _ = writeln!(io::stderr(), "polyemu: {line}");
+    }
+    status
+}
+
+/// A line such as `  at main+0x1c (main.c:12)`, if anything is known of `address`.
+fn place(machine: &Machine, address: u64) -> String {
+    let images = machine.images(machine.thread().process);
+    let Some(image) = images.iter().find(|image| image.addresses.contains(&address)) else {
+        return String::new();
+    };
+    let in_file = address.wrapping_sub(image.bias);
+    let known = Symbols::read(image.bytes.clone()).describe(in_file);
+    format!("\n  at {}", known.unwrap_or_else(|| format!("{in_file:#x} in {}", image.path)))
+}
+
+fn unknown_call(notice: &Notice) -> Option<String> {
+    let call = match *notice {
+        Notice::UnknownSystemCall(number) => match syscall::by_number(number) {
+            Some(known) => format!("{} ({number})", known.name),
+            None => number.to_string(),
+        },
+        Notice::UnknownLegacyCall(number) => format!("{number} of `int 0x80`"),
+        _ => return None,
+    };
+    Some(format!("warning: system call {call} is not emulated; the program got ENOSYS"))
+}
+
+fn hint(notice: &Notice) -> Option<String> {
+    match notice {
+        Notice::PathOutside(path) => Some(format!(
+            "note: the program was refused {path}; `--dir {}` would grant it",
+            grant(path)?
+        )),
+        Notice::PathReadOnly(path) if !path.contains("__pycache__") => Some(format!(
+            "note: the program could not change {path}; `--dir {}` would grant it",
+            grant(path)?
+        )),
+        Notice::Network => {
+            Some("note: the program asked for the network, and the machine has none".to_owned())
+        }
+        _ => None,
+    }
+}
+
+/// The host folder to grant for a path of the guest, if the host has that path or could have it.
+fn grant(path: &str) -> Option<String> {
+    if PROBED.iter().any(|start| path.starts_with(start)) {
+        return None;
+    }
+    let path = Path::new(path);
+    let path = path.strip_prefix(WORKING_DIRECTORY).unwrap_or(path);
+    let leads_up = path.components().any(|part| part == Component::ParentDir);
+    // A path that seems to stay in the working directory has left it through a link.
+    let target =
+        if path.has_root() || leads_up { path.to_owned() } else { path.canonicalize().ok()? };
+    let folder = if target.is_dir() { &target } else { target.parent()? };
+    target.exists().then(|| folder.display().to_string())
+}
