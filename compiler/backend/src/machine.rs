@@ -104,6 +104,13 @@ pub enum Kind {
     Unreachable,
 }
 
+pub fn negated(condition: ConditionCode) -> ConditionCode {
+    use ConditionCode::*;
+    let pairs = [(o, no), (b, ae), (e, ne), (be, a), (s, ns), (p, np), (l, ge), (le, g)];
+    let other = |(yes, not)| [(yes, not), (not, yes)].into_iter().find(|pair| pair.0 == condition);
+    pairs.into_iter().find_map(other).expect("a branch has a condition").1
+}
+
 pub type Args = SmallVec<[Arg; 2]>;
 
 pub struct Inst {

@@ -26,12 +26,11 @@ pub fn construct(body: &mut Body, variables: &Table<Variable, Type>) {
 #[derive(Clone, Default)]
 struct Mentions {
     setters: SmallVec<[Block; 4]>,
-    /// Some block reads it before setting it.
-    crosses_blocks: bool,
+    /// The blocks that read it before they set it.
+    readers: SmallVec<[Block; 4]>,
     /// The first block to mention it, if that sets it first and dominates all the other mentions.
     /// The variable is dead outside the blocks that this one dominates.
     scope: Option<Block>,
-    seen: bool,
 }
 
 fn mentions(body: &Body, count: usize, cfg: &Cfg, tree: &Dominators) -> Table<Variable, Mentions> {
@@ -41,20 +40,40 @@ fn mentions(body: &Body, count: usize, cfg: &Cfg, tree: &Dominators) -> Table<Va
             let (Op::Get(variable) | Op::Set(variable)) = body[inst].op else { continue };
             let sets = matches!(body[inst].op, Op::Set(_));
             let found = &mut table[variable];
-            found.scope = match std::mem::replace(&mut found.seen, true) {
-                false => sets.then_some(block),
-                true => found.scope.filter(|&scope| tree.dominates(scope, block)),
+            found.scope = match found.setters.is_empty() && found.readers.is_empty() {
+                true => sets.then_some(block),
+                false => found.scope.filter(|&scope| tree.dominates(scope, block)),
             };
             match found.setters.last() == Some(&block) {
                 false if sets => found.setters.push(block),
-                false => found.crosses_blocks = true,
-                true => {}
+                false if found.readers.last() != Some(&block) => found.readers.push(block),
+                _ => {}
             }
         }
     }
     table
 }
 
+/// For each block, the last variable found to be set in it, and to be live at its start.
+struct Marks {
+    sets: Table<Block, Option<Variable>>,
+    needs: Table<Block, Option<Variable>>,
+}
+
+impl Marks {
+    fn trace(&mut self, cfg: &Cfg, variable: Variable, found: &Mentions) {
+        let mark = Some(variable);
+        found.setters.iter().for_each(|&block| self.sets[block] = mark);
+        let mut pending = found.readers.clone();
+        while let Some(block) = pending.pop() {
+            if std::mem::replace(&mut self.needs[block], mark) != mark {
+                pending.extend(cfg.predecessors(block).filter(|&from| self.sets[from] != mark));
+            }
+        }
+    }
+}
+
+/// A join gets a parameter only for a variable that is live there.
 fn add_params(
     body: &mut Body,
     types: &Table<Variable, Type>,
@@ -63,13 +82,19 @@ fn add_params(
 ) -> Joins {
     let frontiers = tree.frontiers(cfg);
     let mut joins: Joins = Table::filled(body.blocks.len(), SmallVec::new());
+    let unmarked = Table::filled(body.blocks.len(), None);
+    let mut marks = Marks { sets: unmarked.clone(), needs: unmarked };
     for (variable, found) in mentions(body, types.len(), cfg, tree).iter() {
-        let in_scope =
-            |join| found.scope.is_none_or(|top| top != join && tree.dominates(top, join));
-        let mut pending = if found.crosses_blocks { found.setters.clone() } else { continue };
+        // Tracing takes as long as the variable lives, so it is spared where one value must do.
+        if found.readers.is_empty() || found.scope.is_some() && found.setters.len() == 1 {
+            continue;
+        }
+        marks.trace(cfg, variable, found);
+        let mut pending = found.setters.clone();
         while let Some(block) = pending.pop() {
             for &join in &frontiers[block] {
-                if joins[join].last().is_none_or(|last| last.0 != variable) && in_scope(join) {
+                let is_new = joins[join].last().is_none_or(|last| last.0 != variable);
+                if is_new && marks.needs[join] == Some(variable) {
                     joins[join].push((variable, body.add_param(join, types[variable])));
                     pending.push(join);
                 }

@@ -13,7 +13,7 @@ use regalloc2::Allocation;
 use crate::abi::{self, RegSet};
 use crate::allocate::{Allocated, Step};
 use crate::frame::Frame;
-use crate::machine::{Inst, Kind, MachineCode};
+use crate::machine::{Inst, Kind, MachineCode, negated};
 use crate::output::Output;
 use instruction::Place;
 pub use instruction::load_constant;
@@ -96,13 +96,6 @@ fn follow(destinations: &[usize], mut block: usize) -> usize {
         block = destinations[block];
     }
     block
-}
-
-fn negated(condition: ConditionCode) -> ConditionCode {
-    use ConditionCode::*;
-    let pairs = [(o, no), (b, ae), (e, ne), (be, a), (s, ns), (p, np), (l, ge), (le, g)];
-    let other = |(yes, not)| [(yes, not), (not, yes)].into_iter().find(|pair| pair.0 == condition);
-    pairs.into_iter().find_map(other).expect("a branch has a condition").1
 }
 
 impl Emitter<'_, '_> {

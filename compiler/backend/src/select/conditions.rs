@@ -8,7 +8,7 @@ use regalloc2::VReg;
 use super::Selector;
 use super::codes::{self, CMP, sized, width};
 use super::operands::{read, write};
-use crate::machine::Arg;
+use crate::machine::{Arg, negated};
 
 /// How far from a branch on an overflow its operation is looked for.
 const SEARCH_DISTANCE: usize = 8;
@@ -185,12 +185,19 @@ impl Selector<'_> {
 
     pub(super) fn conditional_move(&mut self, value: Value) {
         let (args, ty) = (&self.body[value].args, self.type_of(value));
-        let mut arms = [self.register(args[1]), self.register(args[2])];
+        let (overwritten, other) = match self.body[args[1]].op.is_constant()
+            || self.is_spare(args[1]) && !self.is_spare(args[2])
+        {
+            true => (args[1], args[2]),
+            false => (args[2], args[1]),
+        };
+        let mut arms = [self.register(other), self.register(overwritten)];
         let mut chosen = self.result(value);
         if ty == Type::F64 {
             (arms, chosen) = (arms.map(|arm| self.float_bits(arm)), self.temporary(Type::I64));
         }
-        let (forms, _) = codes::conditional(self.flags(args[0], None));
+        let holds = self.flags(args[0], None);
+        let (forms, _) = codes::conditional(if other == args[1] { holds } else { negated(holds) });
         self.x86(
             sized(forms, ty),
             [Arg::Tied(chosen, arms[1], width(ty)), read(arms[0], width(ty))],

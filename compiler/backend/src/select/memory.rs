@@ -22,7 +22,11 @@ struct Sum {
 impl Sum {
     fn fits_one_mode(&self) -> bool {
         let room = if matches!(self.fixed.base, Base::None) { 2 } else { 1 };
-        self.terms.len() <= room && self.terms.iter().filter(|term| term.1 > 1).count() <= 1
+        // A symbol's address or a slot's offset is added to the same 32 bits.
+        let is_plain = room == 2 && self.fixed.symbol.is_none();
+        (is_plain || self.fixed.offset.unsigned_abs() < 1 << 30)
+            && self.terms.len() <= room
+            && self.terms.iter().filter(|term| term.1 > 1).count() <= 1
     }
 }
 
@@ -41,8 +45,7 @@ impl Selector<'_> {
     fn add_term(&self, sum: &mut Sum, value: Value, scale: u8, depth: u32, shared: bool) {
         let plus = |sum: &Sum, number: i64| {
             let total = number.checked_mul(scale.into())?.checked_add(sum.fixed.offset.into())?;
-            // A symbol's address is added to the same 32 bits.
-            i32::try_from(total).ok().filter(|total| total.unsigned_abs() < 1 << 28)
+            i32::try_from(total).ok()
         };
         match self.body[value].op {
             Op::Const(number) if let Some(offset) = plus(sum, number) => {
@@ -117,7 +120,7 @@ impl Selector<'_> {
             this.add_term(&mut sum, address, 1, depth, true);
             Some(sum)
         });
-        mode.expect("one value is an address")
+        mode.unwrap_or_else(|| Memory::at(Base::Register(self.register(address)), offset))
     }
 
     /// The operand of a `lea` that does this operation, if there is one.

@@ -138,6 +138,11 @@ impl Selector<'_> {
         Arg::Tied(result, self.register(input), width(self.type_of(input)))
     }
 
+    /// Whether the instruction at hand is the only one to read `value`, which is made nearby.
+    pub(super) fn is_spare(&self, value: Value) -> bool {
+        self.facts[value].uses == 1 && self.facts[value].home == Some(self.block)
+    }
+
     /// The operands of a commutative operation, with the one better overwritten first.
     pub(super) fn target_first(&self, left: Value, right: Value) -> (Value, Value) {
         let merit = |value: Value| {

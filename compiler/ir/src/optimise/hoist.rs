@@ -2,48 +2,122 @@
 
 use super::effects::{EffectTable, Regions};
 use crate::analysis::{Cfg, Dominators, Loops, Shape};
-use crate::{Access, Block, Body, Edge, Exit, Linkage, Module, Op, Region, Symbol, Table, Value};
+use crate::{
+    Access, BinaryOp, Block, Body, Edge, Exit, Linkage, Module, Op, Region, Symbol, Table, Type,
+    Value,
+};
+
+struct Hoister<'a> {
+    module: &'a Module,
+    body: &'a mut Body,
+    loops: &'a Loops,
+    preheaders: Table<Block, Option<Block>>,
+    written: Table<Block, Regions>,
+    homes: Table<Value, Option<Block>>,
+    uses: Table<Value, u32>,
+    /// Read by a branch, which does a comparison for no more than it costs to test its result.
+    is_condition: Table<Value, bool>,
+}
 
 pub fn hoist_invariants(module: &Module, effects: &EffectTable, body: &mut Body) {
     let preheaders = add_preheaders(body);
     let Shape { cfg, loops, cold, .. } = Shape::new(module, body);
     let written = effects.written_in_loops(body, &loops);
-    let mut homes = body.homes();
+    let mut is_condition = Table::filled(body.nodes.len(), false);
+    let branches = body.blocks.values().filter(|data| data.exit.edges.len() > 1);
+    branches.for_each(|data| is_condition[data.exit.args[0]] = true);
+    let (homes, uses) = (body.homes(), body.use_counts());
+    let mut hoister =
+        Hoister { module, body, loops: &loops, preheaders, written, homes, uses, is_condition };
     for &block in
         cfg.order.iter().filter(|&&block| loops.innermost(block).is_some() && !cold[block])
     {
         // Until a header's first effect, each instruction runs as soon as the loop is entered.
         let mut runs_first = loops.is_header(block);
-        let mut insts = std::mem::take(&mut body[block].insts);
+        let mut insts = std::mem::take(&mut hoister.body[block].insts);
         insts.retain(|&inst| {
-            let node = &body[inst];
-            let can_leave = |header: Block| {
-                let is_first = runs_first && header == block;
-                let is_outside =
-                    |&arg: &Value| homes[arg].is_none_or(|home| !loops.contains(header, home));
-                node.args.iter().all(is_outside)
-                    && match node.op {
-                        // They cost no more than testing their result would.
-                        Op::Compare(_) | Op::Overflows(_) => false,
-                        Op::Load(access) => {
-                            let is_static = is_static(module, body[node.args[0]].op, access);
-                            is_unchanged(access, written[header], is_first)
-                                && (is_first || is_static)
-                        }
-                        Op::Binary(_) if is_first => true,
-                        op => op.is_pure(),
-                    }
-            };
-            let outermost = loops.around(block).take_while(|&header| can_leave(header)).last();
-            let Some(target) = outermost.and_then(|header| preheaders[header]) else {
-                runs_first &= !node.op.has_effect();
-                return true;
-            };
-            homes[inst] = Some(target);
-            body[target].insts.push(inst);
-            false
+            let stays = !hoister.hoist(inst, block, runs_first);
+            if stays {
+                hoister.regroup(inst, block);
+                runs_first &= !hoister.body[inst].op.has_effect();
+            }
+            stays
         });
-        body[block].insts = insts;
+        hoister.body[block].insts = insts;
+    }
+}
+
+impl Hoister<'_> {
+    fn is_outside(&self, header: Block, value: Value) -> bool {
+        self.homes[value].is_none_or(|home| !self.loops.contains(header, home))
+    }
+
+    /// Puts `inst` before the outermost loop that it can leave. Gives whether there is one.
+    fn hoist(&mut self, inst: Value, block: Block, runs_first: bool) -> bool {
+        let node = &self.body[inst];
+        let can_leave = |header: Block| {
+            let is_first = runs_first && header == block;
+            node.args.iter().all(|&arg| self.is_outside(header, arg))
+                && match node.op {
+                    Op::Load(access) => {
+                        let is_static = is_static(self.module, self.body[node.args[0]].op, access);
+                        is_unchanged(access, self.written[header], is_first)
+                            && (is_first || is_static)
+                    }
+                    Op::Binary(_) if is_first => true,
+                    Op::Compare(_) | Op::Overflows(_) => !self.is_condition[inst],
+                    op => op.is_pure(),
+                }
+        };
+        let outermost = self.loops.around(block).take_while(|&header| can_leave(header)).last();
+        let Some(target) = outermost.and_then(|header| self.preheaders[header]) else {
+            return false;
+        };
+        self.homes[inst] = Some(target);
+        self.body[target].insts.push(inst);
+        true
+    }
+
+    /// The varying and the invariant operand of `value`, if it has one of each.
+    fn split(&self, header: Block, value: Value) -> Option<(Value, Value)> {
+        let (a, b) = (self.body[value].args[0], self.body[value].args[1]);
+        match (self.is_outside(header, a), self.is_outside(header, b)) {
+            (false, true) => Some((a, b)),
+            (true, false) if self.body[value].op != Op::Binary(BinaryOp::Sub) => Some((b, a)),
+            _ => None,
+        }
+    }
+
+    /// Turns `(varying + a) + b` into `varying + (a + b)`, and hoists the second sum.
+    fn regroup(&mut self, inst: Value, block: Block) -> Option<()> {
+        use BinaryOp::*;
+        let (header, op) = (self.loops.innermost(block)?, self.body[inst].op);
+        let Op::Binary(Add | Sub | Mul | And | Or | Xor) = op else { return None };
+        let (inner, second) = self.split(header, inst)?;
+        let combining = match (self.body[inner].op, op) {
+            _ if self.uses[inner] > 1 => return None,
+            (Op::Binary(Add), Op::Binary(Sub)) | (Op::Binary(Sub), Op::Binary(Add)) => {
+                Op::Binary(Sub)
+            }
+            (Op::Binary(Sub), Op::Binary(Sub)) => Op::Binary(Add),
+            (inner, _) if inner == op => op,
+            _ => return None,
+        };
+        let (varying, first) = self.split(header, inner)?;
+        // An address takes a constant for nothing, and the collector cannot see through a difference.
+        let has_constant = [first, second].iter().any(|&value| self.body[value].op.is_constant());
+        let subtracts = [inner, inst].iter().any(|&value| self.body[value].op == Op::Binary(Sub));
+        if self.body[inst].ty == Type::I64 && (has_constant || subtracts) {
+            return None;
+        }
+        let (ty, origin) = (self.body[inst].ty, self.body[inst].origin);
+        let both = self.body.new_node(combining, ty, &[first, second], origin);
+        self.homes.push(None);
+        self.uses.push(1);
+        self.hoist(both, block, false);
+        self.body[inst].op = self.body[inner].op;
+        self.body[inst].args.copy_from_slice(&[varying, both]);
+        Some(())
     }
 }
 

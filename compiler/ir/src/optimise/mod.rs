@@ -116,7 +116,7 @@ impl Work<'_> {
                 self.reduce_recursion();
             }
         }
-        self.shared.inliner.offer(self.id, &self.body);
+        self.shared.inliner.offer(self.module, self.id, &self.body);
     }
 
     fn inline_calls(&mut self) {

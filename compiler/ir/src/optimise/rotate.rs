@@ -2,7 +2,7 @@
 //! tests at its bottom. Each turn saves a jump, and the body's first block is sure to run.
 
 use super::copy::Copier;
-use crate::analysis::Shape;
+use crate::analysis::{Cfg, Shape};
 use crate::{Block, Body, ExitKind, Module};
 
 const LARGEST_COPIED_HEADER: usize = 16;
@@ -15,12 +15,11 @@ pub fn rotate_loops(module: &Module, body: &mut Body) -> bool {
     };
     let tests_at_top = |&header: &Block| {
         let mut latches = cfg.predecessors(header).filter(|&from| loops.contains(header, from));
-        let mut inside = body[header].exit.targets().filter(|&next| loops.contains(header, next));
+
         body[header].exit.kind == ExitKind::Branch
             && body[header].insts.len() <= LARGEST_COPIED_HEADER
             && leaves(header, header)
             && latches.any(|latch| !leaves(header, latch) && !cold[latch])
-            && inside.all(|first| cfg.only_edge_into(first).is_some())
     };
     let headers = cfg.order.iter().copied().filter(|&block| loops.is_header(block));
     let headers: Vec<Block> = headers.filter(tests_at_top).collect();
@@ -28,13 +27,22 @@ pub fn rotate_loops(module: &Module, body: &mut Body) -> bool {
         return false;
     }
 
+    // The block that the test leads into becomes the header, so it must not be another loop's.
+    for &header in &headers {
+        for index in 0..2 {
+            let next = body[header].exit.edges[index].to;
+            if loops.contains(header, next) && cfg.only_edge_into(next).is_none() {
+                body.split_edge(header, index);
+            }
+        }
+    }
+    let cfg = Cfg::new(body);
+    let is_entry = |header, from| !cfg.is_back_edge(from, header);
     let copier = Copier::new(body, headers.iter().copied());
     // Last first: a header may lead straight into the next loop, and its copy must do the same.
     for &header in headers.iter().rev() {
         let guard = copier.copy(body, header, body[header].exit.clone());
-        for &(from, edge) in
-            cfg.edges_into(header).iter().filter(|edge| !loops.contains(header, edge.0))
-        {
+        for &(from, edge) in cfg.edges_into(header).iter().filter(|edge| is_entry(header, edge.0)) {
             body[from].exit.edges[edge as usize].to = guard;
         }
     }

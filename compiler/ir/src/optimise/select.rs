@@ -10,7 +10,7 @@ const MOST_COST: usize = 9;
 fn cost(op: Op, ty: Type) -> usize {
     match op {
         _ if !op.is_pure() || ty == Type::F64 => MOST_COST + 1,
-        Op::Binary(BinaryOp::Mul | BinaryOp::MulHigh | BinaryOp::UMulHigh) => 2,
+        Op::Select | Op::Binary(BinaryOp::Mul | BinaryOp::MulHigh | BinaryOp::UMulHigh) => 2,
         _ => 1,
     }
 }
@@ -43,7 +43,7 @@ pub fn convert_branches(module: &Module, body: &mut Body) -> bool {
             .flat_map(|&arm| &body[arm].insts)
             .map(|&inst| cost(body[inst].op, body[inst].ty));
         let choices = yes.args.iter().zip(&no.args).filter(|(a, b)| a != b);
-        if work.chain(choices.map(|(&arg, _)| 2 * cost(Op::Select, body[arg].ty))).sum::<usize>()
+        if work.chain(choices.map(|(&arg, _)| cost(Op::Select, body[arg].ty))).sum::<usize>()
             > MOST_COST
         {
             continue;

@@ -22,6 +22,8 @@ const ONLY_CALL: usize = 300;
 const MOST_GROWTH: usize = 2_000;
 /// A recursive function takes in copies of itself up to this size.
 const UNROLLED: usize = 150;
+/// So many instructions that rarely run count as one.
+const COLD_PER_HOT: usize = 3;
 const LARGEST_BUFFER_BYTES: u32 = 64;
 
 #[derive(Clone, Copy, Default)]
@@ -47,22 +49,24 @@ pub fn calls_itself(id: FuncId, body: &Body) -> usize {
 }
 
 /// None if the body needs a frame of its own.
-fn size(body: &Body) -> Option<usize> {
-    let mut size = 0;
-    for data in body.blocks.values() {
+fn size(module: &Module, body: &Body) -> Option<usize> {
+    let Shape { cfg, cold, .. } = Shape::new(module, body);
+    let mut sizes = [0, 0];
+    for &block in &cfg.order {
         let weight = |&inst: &Value| match body[inst].op {
             Op::SpillRegisters | Op::CallOnStack(_) => None,
             Op::Call(_) => Some(1 + body[inst].args.len() / 2),
             Op::Result(_) => Some(0),
             _ => Some(1),
         };
-        size += data.insts.iter().map(weight).sum::<Option<usize>>()?;
-        size += match data.exit.kind {
+        let exit = match body[block].exit.kind {
             ExitKind::TailCall(_) => return None,
-            _ => data.exit.edges.len().saturating_sub(1),
+            _ => body[block].exit.edges.len().saturating_sub(1),
         };
+        sizes[usize::from(cold[block])] +=
+            exit + body[block].insts.iter().map(weight).sum::<Option<usize>>()?;
     }
-    Some(size)
+    Some(sizes[0] + sizes[1].div_ceil(COLD_PER_HOT))
 }
 
 impl Inliner {
@@ -96,8 +100,8 @@ impl Inliner {
     }
 
     /// Notes a function whose body is ready to be inlined.
-    pub fn offer(&mut self, id: FuncId, body: &Body) {
-        self.profiles[id].size = size(body).filter(|_| calls_itself(id, body) == 0);
+    pub fn offer(&mut self, module: &Module, id: FuncId, body: &Body) {
+        self.profiles[id].size = size(module, body).filter(|_| calls_itself(id, body) == 0);
     }
 
     /// The largest callee that is worth inlining at this call.
@@ -178,7 +182,7 @@ pub fn unroll(module: &Module, id: FuncId, body: &mut Body, original: &Body) -> 
     let fits = |(own, added): (usize, usize)| own + calls.len() * added <= UNROLLED;
     let may_inline =
         module[id].inline != Inline::Never && body.slots.is_empty() && !calls.is_empty();
-    let unrolls = may_inline && size(body).zip(size(original)).is_some_and(fits);
+    let unrolls = may_inline && size(module, body).zip(size(module, original)).is_some_and(fits);
     if unrolls {
         replace_calls(module, body, &calls, |_| original);
     }

@@ -77,9 +77,10 @@ impl<'a> Flow<'a> {
         let (is_entry, has_side_entry) = (block == body.entry(), self.has_side_entry(block));
         let is_reached = self.arrivals[block] != Arrival::None || has_side_entry;
         self.is_live[block] = is_entry || is_reached && self.is_live[self.tree.parent(block)];
-        if let Some((from, index)) = self.only_arrival(block) {
+        if let (Arrival::One(from, index), false) = (self.arrivals[block], has_side_entry) {
             self.facts.assume_edge(body, &body[from].exit, index);
-        } else if self.cfg.is_reentered(block) {
+        }
+        if self.cfg.is_reentered(block) {
             for &param in &body[block].params {
                 let first = self.facts.range(param);
                 let range = match self.loop_ranges.as_ref().filter(|_| !has_side_entry) {

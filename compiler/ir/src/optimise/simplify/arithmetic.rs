@@ -81,7 +81,8 @@ impl Simplifier<'_> {
             (Add | Or | Xor | Shl | Shr | Sar | Rol | Ror, Some(0)) | (Mul, Some(1)) => Some(a),
             (Add | Mul | And | Or | Xor, Some(_))
                 if let Some((x, inner)) = self.as_binary(a, op)
-                    && self.body.as_const(inner).is_some() =>
+                    && self.body.as_const(inner).is_some()
+                    && (self.dies(a) || !self.options.lowers) =>
             {
                 let both = self.binary(op, inner, b);
                 Some(self.binary(op, x, both))

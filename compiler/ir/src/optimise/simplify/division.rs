@@ -2,10 +2,11 @@
 //! (Granlund and Montgomery). Known ranges make the sequences shorter.
 
 use BinaryOp::*;
+use rustc_hash::FxHashSet;
 
 use super::Simplifier;
 use super::arithmetic::log2;
-use crate::{BinaryOp, Cond, Op, Type, UnaryOp, Value};
+use crate::{BinaryOp, Body, Cond, Node, Op, Type, UnaryOp, Value};
 
 /// The least `shift`, from `least_shift` up, and its `factor`, such that `n * factor >> shift` is
 /// `n / divisor` for all `n` up to `largest`.
@@ -20,6 +21,15 @@ fn reciprocal(divisor: u64, largest: u64, least_shift: u32) -> (u128, u32) {
 /// The number whose product with `odd` is 1, modulo 2^64. Each step doubles the right bits.
 fn inverse(odd: i64) -> i64 {
     (0..5).fold(odd, |guess, _| guess.wrapping_mul(2i64.wrapping_sub(odd.wrapping_mul(guess))))
+}
+
+/// The body's divisions. A remainder of the same operands is cheaper by way of the quotient.
+pub fn quotients(body: &Body) -> FxHashSet<(BinaryOp, Value, Value)> {
+    let quotient = |node: &Node| match node.op {
+        Op::Binary(op @ (Div | UDiv)) => Some((op, node.args[0], node.args[1])),
+        _ => None,
+    };
+    body.instructions().filter_map(quotient).collect()
 }
 
 impl Simplifier<'_> {
@@ -38,8 +48,8 @@ impl Simplifier<'_> {
             return Some(a);
         }
         let Some(number) = divisor.constant().filter(|&number| number > 0) else {
-            let earlier = self.find(Op::Binary(division), ty, &[a, b]).filter(|_| is_remainder);
-            if let Some(quotient) = earlier {
+            if is_remainder && self.quotients.contains(&(division, a, b)) {
+                let quotient = self.binary(division, a, b);
                 return Some(self.remainder(a, b, quotient));
             }
             let magnitude = divisor.constant().filter(|&n| is_signed && n < -1 && n != ty.min())?;

@@ -10,7 +10,7 @@ mod comparisons;
 mod division;
 mod memory;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::effects::{EffectTable, Regions};
 use super::knowledge::{Flow, Range};
@@ -44,6 +44,7 @@ struct Simplifier<'a> {
     uses: Table<Value, u32>,
     /// The latest instruction of each form. It serves the blocks that its own dominates.
     computed: FxHashMap<Key, (Value, Block)>,
+    quotients: FxHashSet<(BinaryOp, Value, Value)>,
     calls: calls::Made,
     memory: memory::Memory,
     block: Block,
@@ -80,6 +81,7 @@ pub fn simplify(module: &Module, effects: &EffectTable, body: &mut Body, options
         replaced: body.nodes.ids().collect(),
         uses: body.use_counts(),
         computed: FxHashMap::with_capacity_and_hasher(body.nodes.len() / 2, Default::default()),
+        quotients: if options.lowers { division::quotients(body) } else { FxHashSet::default() },
         calls: calls::Made::default(),
         memory: memory::Memory::new(written),
         block: body.entry(),
