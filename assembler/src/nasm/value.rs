@@ -1,0 +1,320 @@
+//! Evaluates expressions.
+//!
+//! A value is a number plus multiples of registers and of section addresses, so that one evaluator
+//! serves `end - start`, `table + 8` and `rbx + rcx * 4`. Only `+`, `-` and `*` accept such terms.
+
+use iced_x86::Register;
+use polyemu_diagnostics::{Diagnostic, Span};
+use smallvec::SmallVec;
+
+use super::Result;
+use super::context::Context;
+use super::names::Name;
+use super::symbols::{Base, Place};
+use super::syntax::{Binary, Expression, Node, Wrt};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Term {
+    Register(Register),
+    Base(Base),
+}
+
+#[derive(Default)]
+struct Sum {
+    /// None rather than 0 where nothing was written, which matters to [`Hint::Summed`].
+    number: Option<i64>,
+    terms: SmallVec<[(Term, i64); 2]>,
+    is_unknown: bool,
+}
+
+/// How the first register of an address was written. NASM picks the base register by it.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Hint {
+    #[default]
+    None,
+    Plain(Register),
+    Scaled(Register),
+    /// Like terms were added up somewhere.
+    Summed,
+}
+
+/// A value without registers: a number, or an address that the linker completes.
+#[derive(Clone, Copy, Default)]
+pub struct Value {
+    pub place: Place,
+    /// The start of the current section is subtracted, as in `target - $`.
+    pub is_from_section: bool,
+    pub wrt: Option<Wrt>,
+    /// The last label in the expression, for relocations that need a symbol.
+    pub label: Option<Name>,
+    /// It uses a symbol that no pass has defined yet.
+    pub is_unknown: bool,
+    /// Another pass may give another value.
+    pub may_change: bool,
+    pub span: Span,
+}
+
+impl Value {
+    pub fn number(&self) -> Option<i64> {
+        let is_plain = self.place.base == Base::None && !self.is_from_section;
+        (is_plain && !self.is_unknown).then_some(self.place.offset)
+    }
+}
+
+#[derive(Default)]
+pub struct Registers {
+    pub multiples: SmallVec<[(Register, i64); 2]>,
+    pub hint: Hint,
+}
+
+impl Context<'_> {
+    /// A plain number, and 0 while it is unknown.
+    pub fn number(&mut self, expression: &Expression) -> Result<i64> {
+        let value = self.value(expression)?;
+        value.number().or(value.is_unknown.then_some(0)).ok_or_else(|| not_a_number(value.span))
+    }
+
+    /// A plain number that is needed at once, so that it cannot depend on later lines.
+    pub fn known_number(&mut self, expression: &Expression) -> Result<i64> {
+        for node in &expression.nodes {
+            if let Node::Symbol(name, span) = *node
+                && self.symbols.place(name).is_none()
+            {
+                let message =
+                    format!("`{}` is not defined before this line", self.names.text(name));
+                return Err(Diagnostic::error(span, message));
+            }
+        }
+        let value = self.value(expression)?;
+        self.must_reread |= value.may_change;
+        value.number().ok_or_else(|| not_a_number(value.span))
+    }
+
+    pub fn value(&mut self, expression: &Expression) -> Result<Value> {
+        let (value, registers) = self.address(expression)?;
+        if registers.multiples.is_empty() {
+            return Ok(value);
+        }
+        Err(Diagnostic::error(value.span, "a register cannot be part of this expression")
+            .help("only an address in brackets, as in `[rbx + 8]`, can compute with registers"))
+    }
+
+    pub fn address(&mut self, expression: &Expression) -> Result<(Value, Registers)> {
+        let mut value = Value { wrt: expression.wrt, span: expression.span, ..Value::default() };
+        let mut registers = Registers::default();
+        if let [Node::Number(number)] = expression.nodes[..] {
+            value.place.offset = number;
+            return Ok((value, registers));
+        }
+        self.budget.work(expression.nodes.len());
+        let sum = self.sum(expression, &mut value, &mut registers.hint)?;
+        (value.place.offset, value.is_unknown) = (sum.number.unwrap_or(0), sum.is_unknown);
+        for term in sum.terms {
+            match term {
+                (Term::Register(register), times) => registers.multiples.push((register, times)),
+                _ if sum.is_unknown => {}
+                (Term::Base(base), 1) if value.place.base == Base::None => value.place.base = base,
+                (Term::Base(base), -1) if base == self.here.base => value.is_from_section = true,
+                _ => {
+                    let message = "the linker cannot compute this combination of addresses";
+                    return Err(Diagnostic::error(value.span, message).help(
+                        "expected a label plus a number, or the difference of labels in one section",
+                    ));
+                }
+            }
+        }
+        Ok((value, registers))
+    }
+
+    fn sum(&mut self, expression: &Expression, value: &mut Value, hint: &mut Hint) -> Result<Sum> {
+        let mut stack: SmallVec<[Sum; 4]> = SmallVec::new();
+        for node in &expression.nodes {
+            let mut pop = || stack.pop().expect("the parser gives each operator its operands");
+            let result = match *node {
+                Node::Number(number) => Ok(Sum::of(number)),
+                Node::Register(register) => {
+                    if *hint == Hint::None {
+                        *hint = Hint::Plain(register);
+                    }
+                    let terms = smallvec::smallvec![(Term::Register(register), 1)];
+                    Ok(Sum { terms, ..Sum::default() })
+                }
+                Node::Symbol(name, span) => Ok(self.symbol(name, span, value)?),
+                Node::Here | Node::SectionStart => {
+                    value.may_change = true;
+                    let offset = if let Node::Here = node { self.here.offset } else { 0 };
+                    Ok(Sum::at(Place { offset, ..self.here }))
+                }
+                Node::Negate => Ok(pop().times(-1)),
+                Node::Complement => binary(Binary::Xor, pop(), Sum::of(-1), hint),
+                Node::Not => binary(Binary::Equal, pop(), Sum::of(0), hint),
+                Node::Binary(operator) => {
+                    let right = pop();
+                    binary(operator, pop(), right, hint)
+                }
+                Node::Choose => {
+                    let (no, yes) = (pop(), pop());
+                    let test = binary(Binary::Both, pop(), Sum::of(1), hint);
+                    test.map(|test| match test.number {
+                        _ if test.is_unknown => test,
+                        Some(0) => no,
+                        _ => yes,
+                    })
+                }
+            };
+            stack.push(result.map_err(|message| Diagnostic::error(expression.span, message))?);
+        }
+        Ok(stack.pop().unwrap_or_default())
+    }
+
+    fn symbol(&mut self, name: Name, span: Span, value: &mut Value) -> Result<Sum> {
+        let symbol = self.symbols.entry(name);
+        symbol.is_used = true;
+        value.may_change |= !symbol.is_constant;
+        match self.symbols.place(name) {
+            Some(place) => {
+                if place.base != Base::None {
+                    value.label = Some(name);
+                }
+                Ok(Sum::at(place))
+            }
+            None if self.is_final => Err(self.undefined(name, span)),
+            None => Ok(Sum::unknown()),
+        }
+    }
+
+    fn undefined(&mut self, name: Name, span: Span) -> Diagnostic {
+        let (symbol, text) = (*self.symbols.entry(name), self.names.text(name));
+        if symbol.pass != 0 {
+            let message = format!("`{text}` has no value: its `equ` is circular or in error");
+            return Diagnostic::error(span, message);
+        }
+        let known = self.symbols.iter().filter(|(_, it)| it.pass != 0 || it.is_extern);
+        let error = Diagnostic::error(span, format!("undefined symbol `{text}`"));
+        let lower_case = self.names.lower_case_text(name);
+        if lower_case == "rip" {
+            return error.help("write `[rel label]` for an address that is relative to `rip`");
+        }
+        if ["xmm", "ymm", "zmm"].iter().any(|family| lower_case.starts_with(family)) {
+            return error.help("the vector registers are `xmm0` to `ymm15`; AVX-512 is not served");
+        }
+        let error = error.suggest(text, known.map(|(name, _)| self.names.text(name)));
+        if error.help.is_empty() && !text.contains('.') {
+            return error
+                .help(format!("if another file or a library defines it, add `extern {text}`"));
+        }
+        error
+    }
+}
+
+fn not_a_number(span: Span) -> Diagnostic {
+    Diagnostic::error(span, "expected a number, found an address").help(
+        "a label's address is not known until linking; subtract another label of its section, or `$$`",
+    )
+}
+
+impl Sum {
+    fn of(number: i64) -> Sum {
+        Sum { number: Some(number), ..Sum::default() }
+    }
+
+    fn unknown() -> Sum {
+        Sum { is_unknown: true, ..Sum::default() }
+    }
+
+    fn at(place: Place) -> Sum {
+        let mut sum = Sum::of(place.offset);
+        if place.base != Base::None {
+            sum.terms.push((Term::Base(place.base), 1));
+        }
+        sum
+    }
+
+    fn times(mut self, factor: i64) -> Sum {
+        self.number = self.number.map(|number| number.wrapping_mul(factor));
+        self.terms.iter_mut().for_each(|term| term.1 = term.1.wrapping_mul(factor));
+        self.terms.retain(|term| term.1 != 0);
+        self
+    }
+
+    fn plus(mut self, other: Sum, hint: &mut Hint) -> Sum {
+        let mut add = |a: i64, b: i64| {
+            let total = Some(a.wrapping_add(b)).filter(|&total| total != 0);
+            total.inspect(|_| *hint = Hint::Summed)
+        };
+        self.number = match (self.number, other.number) {
+            (Some(a), Some(b)) => add(a, b),
+            (a, b) => a.or(b),
+        };
+        for (term, times) in other.terms {
+            match self.terms.iter_mut().find(|own| own.0 == term) {
+                Some(own) => own.1 = add(own.1, times).unwrap_or(0),
+                None => self.terms.push((term, times)),
+            }
+        }
+        self.terms.retain(|term| term.1 != 0);
+        self.is_unknown |= other.is_unknown;
+        self
+    }
+}
+
+fn binary(operator: Binary, left: Sum, right: Sum, hint: &mut Hint) -> Result<Sum, &'static str> {
+    use Binary::*;
+    let (a, b) = (left.number.unwrap_or(0), right.number.unwrap_or(0));
+    match operator {
+        Add => Ok(left.plus(right, hint)),
+        Subtract => Ok(left.plus(right.times(-1), hint)),
+        _ if left.is_unknown || right.is_unknown => Ok(Sum::unknown()),
+        Multiply if left.terms.is_empty() || right.terms.is_empty() => {
+            let (scaled, factor) = if left.terms.is_empty() { (right, a) } else { (left, b) };
+            if let Hint::Plain(first) = *hint
+                && scaled.terms.iter().any(|term| term.0 == Term::Register(first))
+            {
+                *hint = Hint::Scaled(first);
+            }
+            Ok(scaled.times(factor))
+        }
+        Equal | Unequal if left.terms != right.terms => Ok(Sum::of((operator == Unequal).into())),
+        Equal | Unequal | Less | AtMost | Greater | AtLeast | Compare
+            if left.terms == right.terms =>
+        {
+            arithmetic(operator, a, b).map(Sum::of)
+        }
+        _ if left.terms.is_empty() && right.terms.is_empty() => {
+            arithmetic(operator, a, b).map(Sum::of)
+        }
+        _ => Err("this operator needs numbers, not addresses or registers"),
+    }
+}
+
+fn arithmetic(operator: Binary, a: i64, b: i64) -> Result<i64, &'static str> {
+    use Binary::*;
+    Ok(match operator {
+        Divide | SignedDivide | Remainder | SignedRemainder if b == 0 => {
+            return Err("division by zero");
+        }
+        Either => (a != 0 || b != 0).into(),
+        OnlyOne => ((a != 0) != (b != 0)).into(),
+        Both => (a != 0 && b != 0).into(),
+        Equal => (a == b).into(),
+        Unequal => (a != b).into(),
+        Less => (a < b).into(),
+        AtMost => (a <= b).into(),
+        Greater => (a > b).into(),
+        AtLeast => (a >= b).into(),
+        Compare => a.cmp(&b) as i64,
+        Or => a | b,
+        Xor => a ^ b,
+        And => a & b,
+        ShiftLeft => a.wrapping_shl(b as u32),
+        ShiftRight => (a as u64).wrapping_shr(b as u32) as i64,
+        SignedShiftRight => a.wrapping_shr(b as u32),
+        Add => a.wrapping_add(b),
+        Subtract => a.wrapping_sub(b),
+        Multiply => a.wrapping_mul(b),
+        Divide => (a as u64 / b as u64) as i64,
+        SignedDivide => a.wrapping_div(b),
+        Remainder => (a as u64 % b as u64) as i64,
+        SignedRemainder => a.wrapping_rem(b),
+    })
+}
