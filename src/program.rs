@@ -31,7 +31,7 @@ pub struct BuildFlags {
     #[arg(short = 'I', long = "include", value_name = "DIR")]
     include_dirs: Vec<PathBuf>,
 
-    /// Define NAME for `ifdef`
+    /// Define NAME for `ifdef`; assembly also takes NAME=TEXT
     #[arg(short = 'D', value_name = "NAME")]
     defines: Vec<String>,
 
@@ -155,7 +155,8 @@ fn read_executable(path: &Path) -> io::Result<Option<Vec<u8>>> {
     Ok(Some(bytes))
 }
 
-fn read(sources: &mut SourceMap, path: &Path) -> Result<FileId, Errors> {
+/// `-` is stdin.
+pub fn read(sources: &mut SourceMap, path: &Path) -> Result<FileId, Errors> {
     let file = match path == Path::new("-") {
         true => sources.read("<stdin>".into(), io::stdin().lock()),
         false => sources.load(path),

@@ -1,5 +1,6 @@
 //! The subcommands, one module each.
 
+mod asm;
 mod build;
 mod check;
 mod completions;
@@ -18,6 +19,7 @@ pub enum Command {
     Run(run::RunArgs),
     Sysroot(sysroot::SysrootArgs),
     Disasm(disasm::DisasmArgs),
+    Asm(asm::AsmArgs),
     Completions(completions::CompletionsArgs),
 }
 
@@ -29,6 +31,7 @@ impl Command {
             Command::Run(args) => run::execute(args),
             Command::Sysroot(args) => sysroot::execute(args),
             Command::Disasm(args) => disasm::execute(args),
+            Command::Asm(args) => asm::execute(args),
             Command::Completions(args) => completions::execute(args),
         }
     }

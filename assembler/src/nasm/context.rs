@@ -132,7 +132,7 @@ impl<'a> Context<'a> {
         let beside = self.sources.file(span.file).path().and_then(Path::parent);
         let folders = self.options.include_dirs.iter().map(PathBuf::as_path);
         let mut paths = [self.sources.folder()].into_iter().chain(folders).chain(beside);
-        let found = paths.find_map(|folder| Some(folder.join(&*name)).filter(|it| it.is_file()));
+        let found = paths.find_map(|folder| polyemu_diagnostics::find_file(folder, &name));
         found.ok_or_else(|| {
             Diagnostic::error(span, format!("cannot find the file `{name}`")).help(
                 "it is looked for in the working folder, each `-I` folder, and beside this file",

@@ -3,6 +3,7 @@
 //! [`translate`] runs the language's front end and gives a [`Unit`], which the optimiser, the back
 //! end and the linker take from there. [`build`] does it all.
 
+mod assembly;
 mod language;
 mod turbo;
 mod unit;
@@ -50,6 +51,7 @@ pub fn translate(
 ) -> Result<Unit, Errors> {
     let mut unit = Unit::new(sources.portable_name(file), libraries(sources, options)?);
     timed("front end", || match language {
+        Language::Assembly => assembly::translate(sources, file, options, &mut unit),
         Language::Turbo => turbo::translate(sources, file, options, &mut unit),
         Language::Greyalien => polyemu_greyalien::compile(
             sources,
@@ -77,7 +79,8 @@ pub fn build(
     }
 }
 
-fn libraries(sources: &SourceMap, options: &Options) -> Result<Libraries, Errors> {
+/// Finds and reads what `-l` names.
+pub fn libraries(sources: &SourceMap, options: &Options) -> Result<Libraries, Errors> {
     let search = Search {
         folders: options.library_dirs.clone(),
         sysroot: options.sysroot.clone(),

@@ -1,0 +1,146 @@
+//! `polyemu asm`: NASM sources to an executable, an object or raw bytes.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use polyemu_assembler::link;
+use polyemu_assembler::nasm::{self, Assembly};
+use polyemu_diagnostics::{Diagnostic, SourceFile, SourceMap};
+use polyemu_driver::Errors;
+
+use crate::failure::{Failure, Outcome};
+use crate::output::{self, FileKind};
+use crate::program::{self, BuildFlags};
+
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+enum Format {
+    /// An ELF64 executable, linked from all the files
+    #[default]
+    Exe,
+    /// An object file for gcc, ld or a later `polyemu asm`
+    Elf64,
+    /// Raw bytes, at the address of `org`
+    Bin,
+}
+
+/// Assemble 64-bit NASM sources, and link them
+#[derive(Args)]
+#[command(after_help = "Examples:
+  polyemu asm examples/hello.asm -o hello
+  polyemu asm examples/hello.asm -f elf64 --listing hello.lst")]
+#[command(mut_arg("level", |it| it.hide(true)), mut_arg("language", |it| it.hide(true)))]
+pub struct AsmArgs {
+    /// Sources (- is standard input), and .o, .a or .so files to link with them
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+
+    /// Where to write; - is standard output [default: a.out, NAME.o or NAME.bin]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// What to write
+    #[arg(short, long, value_enum, default_value_t)]
+    format: Format,
+
+    /// Also write each line with its offset and bytes to FILE; - is standard output
+    #[arg(long, value_name = "FILE")]
+    listing: Option<PathBuf>,
+
+    /// Accepted as in NASM; line information is always written
+    #[arg(short = 'g', hide = true)]
+    debug: bool,
+
+    #[command(flatten)]
+    flags: BuildFlags,
+}
+
+pub fn execute(args: AsmArgs) -> Outcome {
+    let (binaries, paths): (Vec<_>, Vec<_>) =
+        args.files.iter().map(PathBuf::as_path).partition(|path| is_binary(path));
+    if args.format != Format::Exe && (paths.len() != 1 || !binaries.is_empty()) {
+        return Err(Failure::usage("-f elf64 and -f bin take one source; only -f exe links files"));
+    }
+    let mut sources = SourceMap::new();
+    let assemblies = args.assemble(&mut sources, &paths)?;
+    let listing: String = assemblies.iter().map(|assembly| assembly.listing.as_str()).collect();
+    let mut inputs = args.files.clone();
+    inputs.extend(sources.files().iter().filter_map(SourceFile::path).map(Path::to_owned));
+    inputs.extend(assemblies.iter().flat_map(|assembly| assembly.binary_inputs.clone()));
+
+    let bytes = args.flags.or_report(&sources, args.combine(assemblies, &binaries, &sources))?;
+    let (default, kind) = match args.format {
+        Format::Exe => ("a.out".into(), FileKind::Executable),
+        Format::Elf64 => (beside(paths[0], "o"), FileKind::Data),
+        Format::Bin => (beside(paths[0], "bin"), FileKind::Data),
+    };
+    let path = args.output.clone().unwrap_or(default);
+    for output in [&path].into_iter().chain(&args.listing) {
+        output::protect_inputs(output, inputs.iter().map(PathBuf::as_path))?;
+    }
+    if let Some(path) = &args.listing {
+        output::write_file(path, listing.as_bytes(), FileKind::Data)?;
+    }
+    output::write_file(&path, &bytes, kind)?;
+    Ok(0)
+}
+
+impl AsmArgs {
+    /// Goes on after a file in error, to report on all of them.
+    fn assemble(&self, sources: &mut SourceMap, paths: &[&Path]) -> Result<Vec<Assembly>, Failure> {
+        let flags = self.flags.options();
+        let options = nasm::Options {
+            format: if self.format == Format::Bin {
+                nasm::Format::Bin
+            } else {
+                nasm::Format::Elf64
+            },
+            include_dirs: flags.include_dirs,
+            defines: flags.defines,
+            listing: self.listing.is_some(),
+            implicit_extern: false,
+        };
+        let assemble = |path: &&Path| {
+            let assembly = program::read(sources, path)
+                .and_then(|file| nasm::assemble_file(sources, file, &options));
+            let assembly = self.flags.or_report(sources, assembly)?;
+            self.flags.messages.print(sources, &assembly.warnings);
+            Ok(assembly)
+        };
+        paths.iter().map(assemble).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    fn combine(
+        &self,
+        mut assemblies: Vec<Assembly>,
+        binaries: &[&Path],
+        sources: &SourceMap,
+    ) -> Result<Vec<u8>, Errors> {
+        match self.format {
+            Format::Bin => Ok(assemblies.remove(0).flat),
+            Format::Elf64 => polyemu_isa::elf::write_relocatable(&assemblies[0].object)
+                .map_err(|error| vec![Diagnostic::unplaced(error.to_string())]),
+            Format::Exe => {
+                let mut libraries = polyemu_driver::libraries(sources, &self.flags.options())?;
+                for path in binaries {
+                    libraries.add_file(path).map_err(|error| vec![error])?;
+                }
+                let objects = assemblies.into_iter().map(|assembly| assembly.object).collect();
+                link::link(
+                    objects,
+                    &libraries,
+                    &link::Options { implicit_c_library: true },
+                    sources,
+                )
+            }
+        }
+    }
+}
+
+fn is_binary(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    [".o", ".obj", ".a", ".so"].iter().any(|ending| name.ends_with(ending)) || name.contains(".so.")
+}
+
+fn beside(source: &Path, extension: &str) -> PathBuf {
+    (if source == Path::new("-") { Path::new("a") } else { source }).with_extension(extension)
+}
