@@ -2,6 +2,8 @@
 
 mod builtins;
 mod c;
+mod check;
+mod comptime;
 mod kinds;
 mod label;
 mod syntax;
