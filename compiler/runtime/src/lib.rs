@@ -39,6 +39,7 @@ impl Runtime {
         let files = library::BASE.iter().chain(libraries.iter().flat_map(|named| named.files()));
         let mut library = SystemsLibrary::parse(sources, files.copied(), "rt.")?;
         library.supply_constant("STACK_BYTES", DEFAULT_STACK_BYTES);
+        library.supply_constant("FOREIGN_OUTPUT", 0);
         if library.defines("GC_STRESS") {
             library.supply_constant("GC_STRESS", settings.gc_stress.into());
         }

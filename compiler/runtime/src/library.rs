@@ -8,6 +8,8 @@ pub enum Library {
     Managed,
     /// Needs [`Library::Managed`].
     Greyalien,
+    /// Needs [`Library::Managed`].
+    Sid,
 }
 
 /// A file's name, as debuggers and traces show it, and its text.
@@ -29,6 +31,10 @@ impl Library {
         match self {
             Library::Turbo => files!("turbo": "support"),
             Library::Greyalien => files!("greyalien": "errors", "integers", "text", "values"),
+            Library::Sid => files!(
+                "sid": "blocks", "cluster_classes", "clusters", "collections", "compare", "errors", "floats",
+                "foreign", "format", "io", "lists", "names", "numbers", "stack", "tables", "text", "types", "values"
+            ),
             Library::Managed => {
                 files!("managed": "allocator", "area", "collector", "limb_division", "limbs", "pages", "strings")
             }
@@ -55,6 +61,11 @@ mod tests {
     #[test]
     fn greyalien_is_well_typed() {
         assert_well_typed(&[Library::Managed, Library::Greyalien]);
+    }
+
+    #[test]
+    fn sid_is_well_typed() {
+        assert_well_typed(&[Library::Managed, Library::Sid]);
     }
 
     #[test]
