@@ -5,6 +5,7 @@
 
 mod assembly;
 mod language;
+mod sid;
 mod turbo;
 mod unit;
 
@@ -52,6 +53,7 @@ pub fn translate(
     let mut unit = Unit::new(sources.portable_name(file), libraries(sources, options)?);
     timed("front end", || match language {
         Language::Assembly => assembly::translate(sources, file, options, &mut unit),
+        Language::Sid => sid::translate(sources, file, options, &mut unit),
         Language::Turbo => turbo::translate(sources, file, options, &mut unit),
         Language::Greyalien => polyemu_greyalien::compile(
             sources,
@@ -79,14 +81,17 @@ pub fn build(
     }
 }
 
-/// Finds and reads what `-l` names.
-pub fn libraries(sources: &SourceMap, options: &Options) -> Result<Libraries, Errors> {
-    let search = Search {
+fn library_search(sources: &SourceMap, options: &Options) -> Search {
+    Search {
         folders: options.library_dirs.clone(),
         sysroot: options.sysroot.clone(),
         working_folder: sources.folder().into(),
-    };
-    let mut libraries = Libraries::new(search);
+    }
+}
+
+/// Finds and reads what `-l` names.
+pub fn libraries(sources: &SourceMap, options: &Options) -> Result<Libraries, Errors> {
+    let mut libraries = Libraries::new(library_search(sources, options));
     let missing = options.libraries.iter().filter_map(|name| libraries.add_library(name).err());
     let errors: Errors = missing.collect();
     if errors.is_empty() { Ok(libraries) } else { Err(errors) }
