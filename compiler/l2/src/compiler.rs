@@ -1,0 +1,155 @@
+//! The state of one compilation.
+//!
+//! Reading and running are interleaved in L2: the parser runs immediate words, and they read and
+//! inject tokens. So the parser, the interpreter and the Python bridge are all methods of one type.
+
+use polyemu_diagnostics::{Diagnostic, FileId, Severity, SourceMap};
+
+use crate::assembly::Line;
+use crate::dictionary::{Body, Dictionary};
+use crate::error::{Error, Result, fault};
+use crate::interpret::{self, Interpreter};
+use crate::parse::{self, Parser};
+use crate::primitive::Primitive;
+use crate::python::Python;
+use crate::read::{Includes, Stream, Token};
+use crate::site::{Expansions, Site};
+use crate::{Host, Options};
+
+/// The steps that making one token counts as, since it takes memory as well as time.
+const STEPS_PER_TOKEN: u64 = 40;
+const BYTES_PER_STEP: u64 = 2;
+
+pub struct Compiler {
+    pub sources: SourceMap,
+    pub options: Options,
+    pub host: Box<dyn Host>,
+    /// Warnings, notes and errors, in the order found.
+    pub diagnostics: Vec<Diagnostic>,
+    pub includes: Includes,
+    pub stream: Stream,
+    pub expansions: Expansions,
+    pub dictionary: Dictionary,
+    pub parser: Parser,
+    pub interpreter: Interpreter,
+    pub python: Python,
+    /// Lines of assembly for the start of `.text` and for `.bss`.
+    pub prelude: Vec<Line>,
+    pub bss: Vec<Line>,
+    pub steps_left: u64,
+}
+
+impl Compiler {
+    pub fn new(sources: SourceMap, options: &Options, host: Box<dyn Host>) -> Compiler {
+        let mut dictionary = Dictionary::default();
+        for (text, builtin) in parse::builtins().chain(interpret::builtins()) {
+            let name = dictionary.name(text);
+            dictionary[name].builtin = Some(builtin);
+        }
+        dictionary.supply("syscall", Site::default(), Body::Primitive(Primitive::Syscall));
+        Compiler {
+            sources,
+            options: options.clone(),
+            host,
+            diagnostics: Vec::new(),
+            includes: Includes::default(),
+            stream: Stream::default(),
+            expansions: Expansions::default(),
+            dictionary,
+            parser: Parser::default(),
+            interpreter: Interpreter::default(),
+            python: Python::default(),
+            prelude: Vec::new(),
+            bss: Vec::new(),
+            steps_left: options.step_limit,
+        }
+    }
+
+    /// Appends a file and its imports to the text that is yet to be read.
+    pub fn open(&mut self, file: FileId) -> Result<()> {
+        let text = &mut self.stream.text;
+        self.includes.read(file, text, &mut self.sources, &self.options).map_err(Error::fatal)
+    }
+
+    pub fn error_count(&self) -> usize {
+        self.diagnostics.iter().filter(|diagnostic| diagnostic.is_error()).count()
+    }
+
+    /// The warnings, or if there is an error, everything.
+    pub fn take_diagnostics(&mut self) -> std::result::Result<Vec<Diagnostic>, Vec<Diagnostic>> {
+        for diagnostic in &mut self.diagnostics {
+            if self.options.warnings_are_errors && diagnostic.severity == Severity::Warning {
+                diagnostic.severity = Severity::Error;
+            }
+        }
+        let failed = self.error_count() > 0;
+        let diagnostics = std::mem::take(&mut self.diagnostics);
+        if failed { Err(diagnostics) } else { Ok(diagnostics) }
+    }
+
+    pub fn error(&self, site: Site, message: impl Into<String>) -> Diagnostic {
+        self.expansions.error(site, message)
+    }
+
+    pub fn syntax_error<T>(&self, at: &Token, message: impl Into<String>) -> Result<T> {
+        Err(self.error(at.site, message).into())
+    }
+
+    /// The error for a name that is not defined.
+    pub fn unknown_word(&self, text: &str, site: Site) -> Diagnostic {
+        let file = self.sources.file(site.written.file);
+        if let Some(error) = file.lookalike_in(site.written) {
+            return error;
+        }
+        let error = self.error(site, format!("unknown word `{text}`"));
+        let entry = self.dictionary.find(text).map(|name| &self.dictionary[name]);
+        if entry.is_some_and(|entry| entry.text_macro.is_some()) {
+            error.help("it is a macro, which acts only on the text after its definition")
+        } else if matches!(text, "begin" | "again" | "continue") {
+            error.help("it exists only at compile time")
+        } else if let Some(path) = crate::library::path_defining(text) {
+            error.help(format!("it is in the library: `import {path}`"))
+        } else {
+            error.suggest(text, self.dictionary.defined().map(|(text, _)| text))
+        }
+    }
+
+    /// Counts work against the limit.
+    pub fn spend(&mut self, steps: u64) -> Result<()> {
+        match self.steps_left.checked_sub(steps) {
+            Some(left) => self.steps_left = left,
+            None => return self.out_of_steps(),
+        }
+        Ok(())
+    }
+
+    pub fn out_of_steps<T>(&self) -> Result<T> {
+        let limit = self.options.step_limit;
+        fault(format!("compile-time work exceeds the limit of {limit} steps; --ct-steps raises it"))
+    }
+
+    pub fn spend_on_tokens(&mut self, count: usize) -> Result<()> {
+        self.spend(count as u64 * STEPS_PER_TOKEN)
+    }
+
+    pub fn spend_on_text(&mut self, text: &str) -> Result<()> {
+        self.spend(text.len() as u64 / BYTES_PER_STEP)
+    }
+
+    /// Makes `tokens` the next ones to be read.
+    pub fn inject(&mut self, tokens: Vec<Token>) -> Result<()> {
+        self.spend_on_tokens(tokens.len())?;
+        self.stream.inject(tokens.into_iter());
+        Ok(())
+    }
+
+    /// Gives a failure of running code its place, the token that started the run.
+    pub fn placed(&self, error: Error, site: Site) -> Error {
+        match error {
+            Error::Fault(_) | Error::Exit(_) => {
+                Error::fatal(self.error(site, error.into_diagnostic().message))
+            }
+            Error::Syntax(diagnostic) | Error::Fatal(diagnostic) => Error::Fatal(diagnostic),
+        }
+    }
+}

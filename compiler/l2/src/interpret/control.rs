@@ -1,0 +1,105 @@
+//! Jumps, loops and returns at compile time.
+
+use super::Loop;
+use super::objects::Object;
+use crate::compiler::Compiler;
+use crate::dictionary::Name;
+use crate::error::{Error, Result, fault};
+use crate::primitive::Side;
+use crate::site::Site;
+
+/// Stands for the way out of a word where the index of a step is wanted.
+const OUTSIDE: usize = usize::MAX;
+
+impl Compiler {
+    /// Forgets the `for` loops of the running word that do not hold `step`, and counts them.
+    fn leave_loops(&mut self, step: usize) -> usize {
+        let thread = self.thread();
+        let frame_count = thread.frames.len();
+        let is_left = |it: &mut Loop| it.frame_count == frame_count && !it.steps.contains(&step);
+        std::iter::from_fn(|| thread.loops.pop_if(is_left)).count()
+    }
+
+    pub(super) fn go_to(&mut self, step: usize) {
+        self.leave_loops(step);
+        self.frame().next = step;
+    }
+
+    pub(super) fn leave_word(&mut self) {
+        self.leave_loops(OUTSIDE);
+        self.thread().frames.pop();
+    }
+
+    pub(super) fn begin_for(&mut self, end: usize) -> Result<()> {
+        let count = self.pop_integer()?;
+        if count <= 0 {
+            self.go_to(end);
+            return Ok(());
+        }
+        self.push_on(Side::Return, count);
+        let (steps, frame_count) = (self.frame().next..end, self.thread().frames.len());
+        self.thread().loops.push(Loop { passes: 0, frame_count, steps });
+        Ok(())
+    }
+
+    pub(super) fn end_for(&mut self, top: usize) -> Result<()> {
+        let counter = self.pop_from(Side::Return)?;
+        let counter = self.integer(counter)?.wrapping_sub(1);
+        if counter <= 0 {
+            self.leave_loops(self.interpreter.run.thread.frames.last().map_or(0, |it| it.next));
+            return Ok(());
+        }
+        self.push_on(Side::Return, counter);
+        self.frame().next = top;
+        if let Some(innermost) = self.thread().loops.last_mut() {
+            innermost.passes += 1;
+        }
+        Ok(())
+    }
+
+    /// `begin`, `again`, `continue` and `exit`. Unlike `goto`, they drop the counters of the `for`
+    /// loops that they leave.
+    pub(super) fn control_word(&mut self, name: Name) -> Result<()> {
+        let text = self.dictionary.text(name).clone();
+        let Some(frame) = self.thread().frames.last() else { return Ok(()) };
+        let target = match (frame.code.loop_jumps.get(&(frame.next - 1)), &*text) {
+            (Some(&target), _) => target,
+            (None, "begin") => return self.check_stack_sizes(),
+            (None, "exit") => frame.code.steps.len(),
+            (None, _) => return fault(format!("`{text}` stands outside `begin ... again`")),
+        };
+        for _ in 0..self.leave_loops(target) {
+            self.pop_from(Side::Return)?;
+        }
+        self.frame().next = target;
+        Ok(())
+    }
+
+    /// `jmp`
+    pub(super) fn jump_away(&mut self) -> Result<()> {
+        let target = self.pop()?;
+        if let Some(Object::Place(frame)) = self.interpreter.objects.get(target) {
+            let frame = frame.clone();
+            self.leave_word();
+            self.thread().frames.push(frame);
+            return self.check_stack_sizes();
+        }
+        let address = self.integer(target)? as u64;
+        self.leave_word();
+        match self.word_at(address) {
+            Some(word) => self.call_word(word),
+            None => self.call_address(address),
+        }
+    }
+
+    /// Places a failure at the token that started the run, and shows the word that failed.
+    pub(super) fn blame(&self, error: Error, failed: Site) -> Error {
+        let run = &self.interpreter.run;
+        let Error::Fault(message) = error else { return error };
+        if run.as_compiled {
+            return Error::fatal(self.error(failed, message));
+        }
+        let error = self.error(run.started, message);
+        Error::fatal(error.related(self.expansions.place(failed), "while running this"))
+    }
+}

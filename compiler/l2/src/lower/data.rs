@@ -1,0 +1,144 @@
+//! Strings, `with` cells and symbols, and the object that holds them with the program's assembly.
+
+use std::rc::Rc;
+
+use polyemu_diagnostics::{Diagnostic, Span};
+use polyemu_ir::{Access, Data, DataId, Linkage, Module, Value};
+use polyemu_isa::object::{Binding, Definition, Object, Section, SectionKind, SymbolKind};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Lowerer;
+use crate::assembly::{self, Line, START};
+use crate::bind::{Program, Text};
+use crate::compiler::Compiler;
+use crate::dictionary::{Dictionary, Name};
+
+const DATA_START: &str = "data_start";
+const DATA_END: &str = "data_end";
+
+/// Leaves the empty stack's pointer in `r15`, where assembly may look for it.
+pub const MARK_STACK_BASE: &str = "l2.mark_stack_base";
+
+pub struct Statics<'a> {
+    dictionary: &'a Dictionary,
+    /// Nothing but stack operations reaches the stacks, and nothing but its name a `with` cell.
+    pub stack_access: Access,
+    cell_access: Access,
+    /// What lies between `data_start` and `data_end`: the cells whose address is taken, then the
+    /// strings.
+    data: Vec<u8>,
+    strings: FxHashMap<Rc<str>, usize>,
+    cells: FxHashMap<Name, DataId>,
+    symbols: FxHashMap<String, DataId>,
+}
+
+impl<'a> Statics<'a> {
+    pub fn new(module: &mut Module, program: &Program, dictionary: &'a Dictionary) -> Statics<'a> {
+        Statics {
+            dictionary,
+            stack_access: Access::QUAD.within(module.region("stacks")),
+            cell_access: Access::QUAD.within(module.region("cells")),
+            data: vec![0; 8 * program.addressed_cells.len()],
+            strings: FxHashMap::default(),
+            cells: FxHashMap::default(),
+            symbols: FxHashMap::default(),
+        }
+    }
+
+    pub fn into_data(self) -> Vec<u8> {
+        self.data
+    }
+}
+
+impl Lowerer<'_, '_> {
+    pub(super) fn symbol(&mut self, name: &str, offset: usize) -> Value {
+        let entry = self.context.statics.symbols.entry(name.into());
+        let id = *entry.or_insert_with(|| self.context.module.add_data(Data::import(name)));
+        self.b.address_plus(id, offset as i32)
+    }
+
+    pub(super) fn string(&mut self, text: &Rc<str>) -> Value {
+        let Statics { strings, data, .. } = &mut self.context.statics;
+        let offset = *strings.entry(text.clone()).or_insert_with(|| {
+            let offset = data.len();
+            data.extend(text.bytes().chain([0]));
+            offset
+        });
+        self.symbol(DATA_START, offset)
+    }
+
+    /// How to reach a `with` variable, and its address.
+    pub(super) fn cell(&mut self, name: Name) -> (Access, Value) {
+        if let Some(index) = self.context.program.addressed_cells.get_index_of(&name) {
+            return (Access::QUAD, self.symbol(DATA_START, 8 * index));
+        }
+        let statics = &mut self.context.statics;
+        let id = *statics.cells.entry(name).or_insert_with(|| {
+            let label = format!("__with_{}", statics.dictionary.text(name));
+            self.context.module.add_data(Data::zeroed(label, 8))
+        });
+        (statics.cell_access, self.b.address(id))
+    }
+}
+
+impl Compiler {
+    pub(super) fn assemble_program(
+        &mut self,
+        program: &Program,
+        module: &Module,
+        data: Vec<u8>,
+    ) -> Result<Object, Vec<Diagnostic>> {
+        let origin = program.routines[0].origin;
+        let mut text = code_lines(program, origin);
+        let buffers = assembly::buffers(&self.bss, &assembly::defined_labels(&text), origin);
+        text.extend(buffers);
+        let mut object = self.assemble(text)?;
+        add_data(&mut object, data);
+
+        let is_import = |linkage| linkage == Linkage::Import;
+        let functions = module.functions.values().filter(|it| is_import(it.linkage));
+        let functions: FxHashSet<&str> = functions.map(|it| &*it.name).chain([START]).collect();
+        let data = module.data.values().filter(|it| is_import(it.linkage));
+        let data: FxHashSet<&str> = data.map(|it| &*it.name).collect();
+        for symbol in &mut object.symbols {
+            if functions.contains(&*symbol.name) {
+                (symbol.binding, symbol.kind) = (Binding::Global, SymbolKind::Function);
+            } else if data.contains(&*symbol.name) {
+                symbol.binding = Binding::Global;
+            }
+        }
+        Ok(object)
+    }
+}
+
+fn code_lines(program: &Program, origin: Span) -> Vec<Line> {
+    let mut text: Vec<Line> = assembly::size_constants(origin).collect();
+    text.extend(assembly::lines("section .text", origin).chain(program.prelude.iter().cloned()));
+    for routine in &program.routines {
+        if let Text::Assembly(body) = &routine.text {
+            text.extend(assembly::routine(&routine.label, body.clone(), routine.origin));
+        }
+    }
+    if program.has_assembly() && program.started_main.is_some() {
+        let body = assembly::lines("mov r15, r12", origin).collect();
+        text.extend(assembly::routine(MARK_STACK_BASE, body, origin));
+    }
+    text
+}
+
+fn add_data(object: &mut Object, mut data: Vec<u8>) {
+    // Programs load whole cells from the end of a string.
+    let size = data.len() as u64;
+    data.extend([0; 8]);
+    let section = object.add_section(Section::with_data(SectionKind::DATA, 16, data));
+    for (name, offset) in [(DATA_START, 0), (DATA_END, size)] {
+        if object.symbols.iter().all(|symbol| symbol.name != name) {
+            object.declare(name, Binding::Local, SymbolKind::Label);
+        }
+        for symbol in &mut object.symbols {
+            if symbol.name == name && symbol.definition == Definition::Undefined {
+                symbol.definition = Definition::At(section, offset);
+            }
+        }
+    }
+}

@@ -1,0 +1,339 @@
+"""Runs the `:py` blocks of one L2 compilation.
+
+The compiler starts this script and talks to it in JSON, one message a line. It sends a request
+(`define`, `macro` or `intrinsic`) and answers the calls that come back, until `done` or `failed`.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import re
+import struct
+import sys
+import textwrap
+import traceback
+import types
+from collections.abc import Callable, Iterable, MutableSequence
+from dataclasses import dataclass, field
+from typing import Any
+
+# Whatever a block or its children do with the standard streams must not reach the messages.
+REQUESTS = os.fdopen(os.dup(0), encoding="utf-8")
+REPLIES = os.fdopen(os.dup(1), "w", encoding="utf-8")
+os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+os.dup2(2, 1)
+
+
+class ParseError(Exception):
+    """Fails the build with its message."""
+
+
+def send(kind: str, /, **fields: object) -> None:
+    REPLIES.write(json.dumps({"kind": kind, **fields}) + "\n")
+    REPLIES.flush()
+
+
+def ask(kind: str, /, **fields: object) -> Any:
+    send(kind, **fields)
+    answer = json.loads(REQUESTS.readline())
+    if "error" in answer:
+        raise ParseError(answer["error"])
+    return answer["value"]
+
+
+class CompilerOutput(io.TextIOBase):
+    """The compiler's standard output."""
+
+    def write(self, text: str) -> int:
+        ask("print", text=text)
+        return len(text)
+
+
+@dataclass
+class Token:
+    lexeme: str
+    line: int = 0
+    column: int = 0
+    start: int = 0
+    end: int = 0
+    # The compiler's number for a token that it made, by which errors find their place.
+    number: int | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass
+class Op:
+    op: str
+    data: Any = None
+    loc: Any = None
+
+
+@dataclass
+class StructField:
+    name: str
+    offset: int
+    size: int
+
+
+def received(fields: dict[str, Any] | None) -> Token | None:
+    return None if fields is None else Token(**fields)
+
+
+def sent(tokens: Iterable[Token]) -> list[dict[str, object]]:
+    return [
+        {"lexeme": str(it.lexeme), "line": max(it.line, 0), "column": max(it.column, 0), "number": it.number}
+        for it in tokens
+    ]
+
+
+def spelled_like(template: Token | None, lexemes: Iterable[str]) -> list[Token]:
+    at = template or Token("")
+    return [Token(str(text), at.line, at.column, at.start, at.end, at.number) for text in lexemes]
+
+
+def is_identifier(text: str) -> bool:
+    return re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", text) is not None
+
+
+def emit_definition(out: list[Token], template: Token, name: str, body: Iterable[str]) -> None:
+    out.extend(spelled_like(template, ["word", name, *body, "end"]))
+
+
+def as_cell(value: float) -> int:
+    if isinstance(value, float):
+        value = struct.unpack("<q", struct.pack("<d", value))[0]
+    return (int(value) + 2**63) % 2**64 - 2**63
+
+
+def encoded(op: Op) -> dict[str, object]:
+    if op.op == "literal":
+        if isinstance(op.data, str):
+            return {"string": op.data}
+        if isinstance(op.data, (int, float)):
+            return {"integer": as_cell(op.data)}
+        raise ParseError(f"a literal is an int, a float or a str, not {op.data!r}")
+    if op.op in ("for_begin", "for_end"):
+        return {op.op: [str(op.data["loop"]), str(op.data["end"])]}
+    if op.op in ("word", "word_ptr", "label", "jump", "branch_zero", "list_begin", "list_end"):
+        return {op.op: str(op.data)}
+    raise ParseError(f"unknown kind of Op: {op.op!r}")
+
+
+class Module:
+    """The context at top level."""
+
+
+class Definition:
+    """A word or macro. Setting `immediate` or `compile_only` changes the word."""
+
+    name: str
+    immediate: bool
+    compile_only: bool
+
+    def __init__(self, fields: dict[str, object]) -> None:
+        vars(self).update(fields)
+
+    def __setattr__(self, attribute: str, value: object) -> None:
+        vars(self)[attribute] = value
+        ask("mark", name=self.name, immediate=bool(self.immediate), compile_only=bool(self.compile_only))
+
+
+def described(fields: dict[str, object] | None) -> Definition | None:
+    return None if fields is None else Definition(fields)
+
+
+class Dictionary:
+    def lookup(self, name: str) -> Definition | None:
+        return described(ask("look_up", name=name))
+
+
+class Tokens(MutableSequence[Any]):
+    """The compiler's tokens, from the first `:py` block on."""
+
+    def __len__(self) -> int:
+        return int(ask("length"))
+
+    def _checked(self, index: int) -> int:
+        length = len(self)
+        if not -length <= index < length:
+            raise IndexError("token index out of range")
+        return index % length
+
+    def __getitem__(self, index: int | slice) -> Any:
+        if isinstance(index, slice):
+            return [self[at] for at in range(*index.indices(len(self)))]
+        return received(ask("get", index=self._checked(index)))
+
+    def __setitem__(self, index: int | slice, value: Any) -> None:
+        if not isinstance(index, slice):
+            index = self._checked(index)
+            index, value = slice(index, index + 1), [value]
+        start, stop, step = index.indices(len(self))
+        if step != 1:
+            raise ValueError("a slice of tokens cannot be assigned with a step")
+        ask("splice", start=start, count=max(stop - start, 0), tokens=sent(value))
+
+    def __delitem__(self, index: int | slice) -> None:
+        if not isinstance(index, slice):
+            index = self._checked(index)
+            index = slice(index, index + 1)
+        self[index] = []
+
+    def insert(self, index: int, value: Token) -> None:
+        self[index:index] = [value]
+
+
+class Parser:
+    def __init__(self) -> None:
+        self.tokens = Tokens()
+        self.dictionary = Dictionary()
+
+    @property
+    def pos(self) -> int:
+        return int(ask("position"))
+
+    @pos.setter
+    def pos(self, position: int) -> None:
+        ask("seek", position=max(position, 0))
+
+    @property
+    def context_stack(self) -> list[Module | Definition]:
+        word = described(ask("open_word"))
+        return [Module()] if word is None else [Module(), word]
+
+    def next_token(self) -> Token:
+        return Token(**ask("next_token"))
+
+    def peek_token(self) -> Token | None:
+        return received(ask("peek_token"))
+
+    def _eof(self) -> bool:
+        return self.peek_token() is None
+
+    def emit_node(self, op: Op) -> None:
+        ask("emit", op=encoded(op))
+
+    def inject_token_objects(self, tokens: Iterable[Token]) -> None:
+        ask("inject", tokens=sent(tokens))
+
+    def most_recent_definition(self) -> Definition | None:
+        return described(ask("latest_word"))
+
+
+class MacroContext:
+    def __init__(self, parser: Parser) -> None:
+        self.parser = parser
+        self.next_token = parser.next_token
+        self.peek_token = parser.peek_token
+        self.emit_node = parser.emit_node
+        self.inject_token_objects = parser.inject_token_objects
+        self.most_recent_definition = parser.most_recent_definition
+        self._label_count = 0
+
+    def emit_literal(self, value: float | str) -> None:
+        self.emit_node(Op("literal", value))
+
+    def emit_word(self, name: str) -> None:
+        self.emit_node(Op("word", name))
+
+    def inject_tokens(self, tokens: Iterable[str], template: Token | None = None) -> None:
+        self.inject_token_objects(spelled_like(template, tokens))
+
+    def new_label(self, prefix: str) -> str:
+        self._label_count += 1
+        return f"L_{prefix}_{self._label_count}"
+
+    def set_token_hook(self, handler: str | None) -> None:
+        ask("set_hook", name=handler)
+
+
+class Builder:
+    """Collects the lines of an intrinsic."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    def emit(self, line: str) -> None:
+        self.lines.append(str(line))
+
+    def comment(self, text: str) -> None:
+        self.lines += [f"; {line}" for line in str(text).splitlines()]
+
+    def push_literal(self, value: float) -> None:
+        low, high = struct.unpack("<ii", struct.pack("<q", as_cell(value)))
+        if high == low >> 31:
+            self.push_label(str(low))
+        else:
+            self.lines += ["lea r12, [r12 - 8]", f"mov dword [r12], {low}", f"mov dword [r12 + 4], {high}"]
+
+    def push_label(self, symbol: str) -> None:
+        self.lines += ["lea r12, [r12 - 8]", f"mov qword [r12], {symbol}"]
+
+    def push_from(self, register: str) -> None:
+        self.lines += ["lea r12, [r12 - 8]", f"mov [r12], {register}"]
+
+    def pop_to(self, register: str) -> None:
+        self.lines += [f"mov {register}, [r12]", "lea r12, [r12 + 8]"]
+
+
+CONTEXT = MacroContext(Parser())
+BLOCKS: list[dict[str, Any]] = []
+GLOBALS = (Token, Op, StructField, ParseError, MacroContext, Definition, Module, is_identifier, emit_definition)
+
+
+def define(request: dict[str, Any]) -> object:
+    # A module of its own lets dataclasses and pickle find the block's globals.
+    module = types.ModuleType(f"l2_block_{len(BLOCKS)}")
+    sys.modules[module.__name__] = module
+    namespace = vars(module)
+    namespace.update({item.__name__: item for item in GLOBALS})
+    BLOCKS.append(namespace)
+    exec(compile(textwrap.dedent(request["source"]), f"<block {len(BLOCKS) - 1}>", "exec"), namespace)
+    return [callable(namespace.get(name)) for name in ("macro", "intrinsic")]
+
+
+def run_macro(request: dict[str, Any]) -> object:
+    result = BLOCKS[request["block"]]["macro"](CONTEXT)
+    for op in result or ():
+        if not isinstance(op, Op):
+            raise ParseError("`macro` must return None or a list of Op")
+        CONTEXT.emit_node(op)
+    return None
+
+
+def run_intrinsic(request: dict[str, Any]) -> object:
+    builder = Builder()
+    BLOCKS[request["block"]]["intrinsic"](builder)
+    return "\n".join(builder.lines)
+
+
+def report(error: BaseException) -> None:
+    """Sends the message, with the block and line that raised it."""
+    places = [(it.filename, it.lineno) for it in traceback.extract_tb(error.__traceback__)]
+    text = str(error)
+    if isinstance(error, SyntaxError):
+        places.append((error.filename or "", error.lineno))
+        text = error.msg
+    blocks = [(re.fullmatch(r"<block (\d+)>", name), line) for name, line in places]
+    own = [(int(block[1]), line) for block, line in blocks if block and line]
+    message = text if isinstance(error, ParseError) else f"{type(error).__name__}: {text}"
+    send("failed", message=message, place=own[-1] if own else None)
+
+
+def serve() -> None:
+    handlers: dict[str, Callable[[dict[str, Any]], object]]
+    handlers = {"define": define, "macro": run_macro, "intrinsic": run_intrinsic}
+    sys.stdout = CompilerOutput()
+    send("done", value=None)
+    while line := REQUESTS.readline():
+        request = json.loads(line)
+        try:
+            value = handlers[request["kind"]](request)
+        except BaseException as error:  # noqa: BLE001 - even `sys.exit()` is a compile error
+            report(error)
+        else:
+            send("done", value=value)
+
+
+serve()
