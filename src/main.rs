@@ -3,6 +3,7 @@
 mod commands;
 mod failure;
 mod guest;
+mod l2_flags;
 mod log;
 mod native;
 mod output;

@@ -9,6 +9,7 @@ use polyemu_diagnostics::{FileId, ReadError, SourceMap};
 use polyemu_driver::{Errors, Language, OptLevel, Options, RuntimeSettings, Unit};
 
 use crate::failure::Failure;
+use crate::l2_flags::L2Flags;
 use crate::output::MessageArgs;
 
 /// How executables start: ELF, a script, and PE and Mach-O, which the loader refuses by name.
@@ -53,6 +54,9 @@ pub struct BuildFlags {
 
     #[command(flatten)]
     pub messages: MessageArgs,
+
+    #[command(flatten)]
+    pub l2: L2Flags,
 }
 
 fn level(text: &str) -> Result<OptLevel, &'static str> {
@@ -84,6 +88,7 @@ impl BuildFlags {
             library_dirs: self.library_dirs.clone(),
             sysroot: self.sysroot.clone(),
             runtime: RuntimeSettings { gc_stress: self.gc_stress },
+            l2: self.l2.settings(),
         }
     }
 

@@ -16,6 +16,8 @@ use crate::program::{BuildFlags, Translated};
 const GRAPH_ENDING: &str = ".cfg.dot";
 const ASSEMBLY_ENDING: &str = ".asm";
 
+const HOST_CAN_RUN: bool = cfg!(all(target_os = "linux", target_arch = "x86_64"));
+
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
 enum Emit {
     /// An ELF64 executable
@@ -74,15 +76,24 @@ pub struct BuildArgs {
     #[arg(long, conflicts_with = "emit")]
     dbg: bool,
 
+    /// The same as --no-artifact --ct-run-main
+    #[arg(long, help_heading = "L2 options", conflicts_with_all = ["emit", "run", "dbg"])]
+    script: bool,
+
     #[command(flatten)]
     flags: BuildFlags,
 }
 
-pub fn execute(args: BuildArgs) -> Outcome {
+pub fn execute(mut args: BuildArgs) -> Outcome {
+    args.no_artifact |= args.script;
+    args.flags.l2.ct_run_main |= args.script;
     let Some(source) = args.source.as_deref().filter(|_| !args.clean) else {
         return clean(&args.temp_dir);
     };
-    let Translated { sources, unit } = args.flags.translate(source)?;
+    let Translated { sources, mut unit } = args.flags.translate(source)?;
+    // A script should act on the real system, where the host can run it.
+    let runs_main = unit.main_run.is_some();
+    let runs_natively = unit.main_run.take_if(|_| HOST_CAN_RUN).is_some();
     let write = |path: &Path, bytes: &[u8], kind| {
         output::protect_inputs(path, sources.files().iter().filter_map(SourceFile::path))?;
         output::write_file(path, bytes, kind)
@@ -99,7 +110,7 @@ pub fn execute(args: BuildArgs) -> Outcome {
         }
         write(&path, optimised.assembly(&sources).as_bytes(), FileKind::Data)?;
     }
-    if args.no_artifact || args.emit_asm {
+    if args.no_artifact && !runs_main || args.emit_asm {
         return Ok(0);
     }
     let (bytes, kind, default) = match args.emit {
@@ -111,6 +122,16 @@ pub fn execute(args: BuildArgs) -> Outcome {
             "a.out",
         ),
     };
+    if runs_natively && args.emit == Emit::Exe {
+        let folder =
+            tempfile::tempdir().map_err(|error| Failure::writing("a temporary folder", error))?;
+        let program = folder.path().join("a.out");
+        output::write_file(&program, &bytes, kind)?;
+        start(&mut Command::new(program))?;
+    }
+    if args.no_artifact {
+        return Ok(0);
+    }
     let path = args.output.as_deref().unwrap_or(Path::new(default));
     write(path, &bytes, kind)?;
     // Without a folder in its name, a program would be looked for on the PATH.

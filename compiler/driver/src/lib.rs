@@ -4,6 +4,7 @@
 //! end and the linker take from there. [`build`] does it all.
 
 mod assembly;
+mod l2;
 mod language;
 mod sid;
 mod turbo;
@@ -14,8 +15,10 @@ use std::path::PathBuf;
 use polyemu_assembler::link::{Libraries, Search};
 use polyemu_diagnostics::{Diagnostic, FileId, SourceMap};
 pub use polyemu_ir::OptLevel;
+pub use polyemu_l2::{Options as L2Options, Session as L2Session, library as l2_library};
 pub use polyemu_runtime::Settings as RuntimeSettings;
 
+pub use l2::{L2Settings, Transcript, l2_session};
 pub use language::Language;
 pub use unit::{Optimised, Unit};
 
@@ -36,6 +39,7 @@ pub struct Options {
     /// Stands in for `/` in the search for libraries.
     pub sysroot: Option<PathBuf>,
     pub runtime: RuntimeSettings,
+    pub l2: L2Settings,
 }
 
 pub struct Executable {
@@ -55,6 +59,7 @@ pub fn translate(
         Language::Assembly => assembly::translate(sources, file, options, &mut unit),
         Language::Sid => sid::translate(sources, file, options, &mut unit),
         Language::Turbo => turbo::translate(sources, file, options, &mut unit),
+        Language::L2 => l2::translate(sources, file, options, &mut unit),
         Language::Greyalien => polyemu_greyalien::compile(
             sources,
             file,

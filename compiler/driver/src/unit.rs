@@ -7,7 +7,7 @@ use polyemu_diagnostics::{Diagnostic, SourceFile, SourceMap};
 use polyemu_ir::{Module, OptLevel};
 use polyemu_isa::object::Object;
 
-use crate::{Errors, timed};
+use crate::{Errors, Options, l2, timed};
 
 /// What a front end fills in.
 pub struct Unit {
@@ -20,12 +20,14 @@ pub struct Unit {
     pub(crate) libraries: Libraries,
     pub(crate) link_options: link::Options,
     pub warnings: Vec<Diagnostic>,
+    /// Set if linking is to run the program too, in the emulator, for `--ct-run-main`.
+    pub main_run: Option<Options>,
 }
 
 impl Unit {
     pub(crate) fn new(name: String, libraries: Libraries) -> Unit {
-        let (module, link_options) = Default::default();
-        Unit { name, module, objects: Vec::new(), libraries, link_options, warnings: Vec::new() }
+        let (module, objects, link_options, warnings, main_run) = Default::default();
+        Unit { name, module, objects, libraries, link_options, warnings, main_run }
     }
 
     pub fn optimise(mut self, level: OptLevel) -> Optimised {
@@ -75,7 +77,9 @@ impl Optimised {
     /// The bytes of the executable.
     pub fn link(mut self, sources: &SourceMap) -> Result<Vec<u8>, Errors> {
         self.generate(sources);
-        let Unit { objects, libraries, link_options, .. } = self.0;
-        timed("linker", || link::link(objects, &libraries, &link_options, sources))
+        let Unit { objects, libraries, link_options, main_run, .. } = self.0;
+        let bytes = timed("linker", || link::link(objects, &libraries, &link_options, sources))?;
+        main_run.iter().try_for_each(|options| l2::run_main(&bytes, sources, options))?;
+        Ok(bytes)
     }
 }
