@@ -6,6 +6,7 @@
 mod build;
 mod disasm;
 mod emit_asm;
+mod l2;
 mod random;
 mod random_turbo;
 mod support;

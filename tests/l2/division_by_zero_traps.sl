@@ -1,0 +1,2 @@
+import core.sl
+word main 1 0 / drop end

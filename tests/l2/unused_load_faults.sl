@@ -1,0 +1,2 @@
+import core.sl
+word main 0 @ drop end
