@@ -67,7 +67,6 @@ pub fn translate(
             options.level,
             &options.runtime,
         ),
-        _ => Err(vec![Diagnostic::unplaced(format!("{} has no front end", language.name()))]),
     })?;
     Ok(unit)
 }

@@ -82,7 +82,12 @@ def received(fields: dict[str, Any] | None) -> Token | None:
 
 def sent(tokens: Iterable[Token]) -> list[dict[str, object]]:
     return [
-        {"lexeme": str(it.lexeme), "line": max(it.line, 0), "column": max(it.column, 0), "number": it.number}
+        {
+            "lexeme": str(it.lexeme),
+            "line": max(it.line, 0),
+            "column": max(it.column, 0),
+            "number": it.number,
+        }
         for it in tokens
     ]
 
@@ -136,7 +141,12 @@ class Definition:
 
     def __setattr__(self, attribute: str, value: object) -> None:
         vars(self)[attribute] = value
-        ask("mark", name=self.name, immediate=bool(self.immediate), compile_only=bool(self.compile_only))
+        ask(
+            "mark",
+            name=self.name,
+            immediate=bool(self.immediate),
+            compile_only=bool(self.compile_only),
+        )
 
 
 def described(fields: dict[str, object] | None) -> Definition | None:
@@ -265,7 +275,11 @@ class Builder:
         if high == low >> 31:
             self.push_label(str(low))
         else:
-            self.lines += ["lea r12, [r12 - 8]", f"mov dword [r12], {low}", f"mov dword [r12 + 4], {high}"]
+            self.lines += [
+                "lea r12, [r12 - 8]",
+                f"mov dword [r12], {low}",
+                f"mov dword [r12 + 4], {high}",
+            ]
 
     def push_label(self, symbol: str) -> None:
         self.lines += ["lea r12, [r12 - 8]", f"mov qword [r12], {symbol}"]
@@ -279,7 +293,17 @@ class Builder:
 
 CONTEXT = MacroContext(Parser())
 BLOCKS: list[dict[str, Any]] = []
-GLOBALS = (Token, Op, StructField, ParseError, MacroContext, Definition, Module, is_identifier, emit_definition)
+GLOBALS = (
+    Token,
+    Op,
+    StructField,
+    ParseError,
+    MacroContext,
+    Definition,
+    Module,
+    is_identifier,
+    emit_definition,
+)
 
 
 def define(request: dict[str, Any]) -> object:
@@ -289,7 +313,9 @@ def define(request: dict[str, Any]) -> object:
     namespace = vars(module)
     namespace.update({item.__name__: item for item in GLOBALS})
     BLOCKS.append(namespace)
-    exec(compile(textwrap.dedent(request["source"]), f"<block {len(BLOCKS) - 1}>", "exec"), namespace)
+    exec(
+        compile(textwrap.dedent(request["source"]), f"<block {len(BLOCKS) - 1}>", "exec"), namespace
+    )
     return [callable(namespace.get(name)) for name in ("macro", "intrinsic")]
 
 
