@@ -161,6 +161,12 @@ impl Machine {
         Snapshot(Box::new(self.kernel.clone()))
     }
 
+    /// Drops the record of what the host answered after this point. A run that has been changed
+    /// by hand must ask again.
+    pub fn forget_future(&mut self) {
+        self.kernel.host.forget_future();
+    }
+
     /// Goes back, or forward, to a snapshot of this machine.
     pub fn restore(&mut self, snapshot: &Snapshot) {
         self.kernel.clone_from(&snapshot.0);

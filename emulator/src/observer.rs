@@ -177,15 +177,18 @@ macro_rules! forward {
                 });
                 all
             }
-            forward!(@flow $each block(block: &Block, executed: usize, next: u64, guest: &dyn Guest));
-            forward!(@flow $each instruction(step: &Step, guest: &dyn Guest));
-            forward!(@flow $each system_call(call: &SystemCall));
-            forward!(@unit $each image_mapped(process: u32, image: &Image));
-            forward!(@unit $each process_forked(parent: u32, child: u32));
-            forward!(@unit $each process_replaced(process: u32));
-            forward!(@unit $each thread_switched(thread: ThreadId));
-            forward!(@unit $each signal(thread: ThreadId, signal: Signal, handler: Option<u64>));
+            forward!(@callbacks $each);
         }
+    };
+    (@callbacks $each:ident) => {
+        forward!(@flow $each block(block: &Block, executed: usize, next: u64, guest: &dyn Guest));
+        forward!(@flow $each instruction(step: &Step, guest: &dyn Guest));
+        forward!(@flow $each system_call(call: &SystemCall));
+        forward!(@unit $each image_mapped(process: u32, image: &Image));
+        forward!(@unit $each process_forked(parent: u32, child: u32));
+        forward!(@unit $each process_replaced(process: u32));
+        forward!(@unit $each thread_switched(thread: ThreadId));
+        forward!(@unit $each signal(thread: ThreadId, signal: Signal, handler: Option<u64>));
     };
     (@flow $each:ident $name:ident($($argument:ident: $type:ty),*)) => {
         fn $name(&mut self, $($argument: $type),*) -> Flow {
@@ -216,5 +219,20 @@ macro_rules! if_some {
     };
 }
 
+macro_rules! referent {
+    ($reference:ident, $part:ident => $body:block) => {
+        let $part = &mut **$reference;
+        $body
+    };
+}
+
 forward!([A: Observer, B: Observer] (A, B), both);
 forward!([A: Observer] Option<A>, if_some);
+
+/// Lends an observer to a pair.
+impl<A: Observer + ?Sized> Observer for &mut A {
+    fn interest(&self) -> Interest {
+        (**self).interest()
+    }
+    forward!(@callbacks referent);
+}

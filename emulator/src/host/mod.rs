@@ -49,6 +49,12 @@ impl Host {
         self.shared.borrow_mut().journal.get_or_insert_default();
     }
 
+    pub fn forget_future(&mut self) {
+        if let Some(journal) = &mut self.shared.borrow_mut().journal {
+            journal.truncate(self.position);
+        }
+    }
+
     pub fn is_recording(&self) -> bool {
         self.shared.borrow().journal.is_some()
     }
