@@ -1,0 +1,22 @@
+// A click on a frame widens it to the whole graph; Escape, or a click on "all", goes back.
+const frames = [...document.querySelectorAll(".frame")].map((element) => ({
+  element,
+  start: Number(element.dataset.start),
+  end: Number(element.dataset.start) + Number(element.dataset.width),
+  depth: Number(element.dataset.depth),
+}));
+
+function zoom(target) {
+  const percent = (count) => `${(100 * count) / (target.end - target.start)}%`;
+  for (const frame of frames) {
+    const start = Math.max(frame.start, target.start);
+    const end = Math.min(frame.end, target.end);
+    frame.element.classList.toggle("outside", end <= start);
+    frame.element.classList.toggle("caller", frame.depth < target.depth);
+    frame.element.setAttribute("x", percent(start - target.start));
+    frame.element.setAttribute("width", percent(Math.max(end - start, 0)));
+  }
+}
+
+for (const frame of frames) frame.element.addEventListener("click", () => zoom(frame));
+document.addEventListener("keydown", (event) => event.key === "Escape" && zoom(frames[0]));
