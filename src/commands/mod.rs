@@ -4,9 +4,12 @@ mod asm;
 mod build;
 mod check;
 mod completions;
+mod diff;
 mod disasm;
+mod profile;
 mod run;
 mod sysroot;
+mod verify;
 
 use clap::Subcommand;
 
@@ -17,6 +20,9 @@ pub enum Command {
     Build(build::BuildArgs),
     Check(check::CheckArgs),
     Run(run::RunArgs),
+    Profile(profile::ProfileArgs),
+    Diff(diff::DiffArgs),
+    Verify(verify::VerifyArgs),
     Sysroot(sysroot::SysrootArgs),
     Disasm(disasm::DisasmArgs),
     Asm(asm::AsmArgs),
@@ -29,6 +35,9 @@ impl Command {
             Command::Build(args) => build::execute(args),
             Command::Check(args) => check::execute(args),
             Command::Run(args) => run::execute(args),
+            Command::Profile(args) => profile::execute(args),
+            Command::Diff(args) => diff::execute(args),
+            Command::Verify(args) => verify::execute(args),
             Command::Sysroot(args) => sysroot::execute(args),
             Command::Disasm(args) => disasm::execute(args),
             Command::Asm(args) => asm::execute(args),

@@ -1,8 +1,10 @@
 //! From the command line to an emulated machine, for every command that runs one.
 
 mod console;
+mod pacer;
 mod paths;
 mod report;
+mod sources;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -11,7 +13,9 @@ use std::path::Path;
 use clap::Args;
 use polyemu_emulator::{Config, Machine, Mount, System, Until, WORKING_DIRECTORY};
 
+pub use pacer::Pacer;
 pub use report::conclude;
+pub use sources::{check_function, sources};
 
 use crate::failure::Failure;
 use crate::program::BuildFlags;
@@ -51,7 +55,7 @@ pub struct MachineFlags {
     pub build: BuildFlags,
 }
 
-fn count(text: &str) -> Result<u64, &'static str> {
+pub fn count(text: &str) -> Result<u64, &'static str> {
     text.replace(['_', ','], "").parse().or(Err("expected a whole number, such as 1000000"))
 }
 
@@ -142,11 +146,6 @@ impl MachineFlags {
     /// The host's file for PROGRAM, which may also be the name of one of the system's programs.
     pub fn find(&self, program: &Path) -> std::path::PathBuf {
         paths::find(program, self.build.sysroot.as_deref())
-    }
-
-    pub fn load(&self, program: &Path) -> Result<Machine, Failure> {
-        let (bytes, config) = self.prepare(program)?;
-        load(program, bytes, config)
     }
 }
 

@@ -1,15 +1,20 @@
 //! `polyemu run`: a program in the emulator, or on the real CPU.
 
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+mod gdb;
+mod report;
+mod trace;
+
+use std::path::PathBuf;
 
 use clap::Args;
-use polyemu_emulator::{Flow, Interest, Machine, Observer, Signal, SystemCall, ThreadId};
+use polyemu_emulator::{Flow, Interest, Machine, Observer, Signal, SystemCall, ThreadId, Until};
+use polyemu_tools::gdb::Farewell;
 
 use crate::failure::{Failure, Outcome};
-use crate::guest::{self, MachineFlags};
-use crate::{native, output};
+use crate::guest::{MachineFlags, Pacer};
+use crate::native;
+use report::Report;
+use trace::{Trace, TraceFlags};
 
 const STATISTICS_VERSION: u32 = 1;
 
@@ -17,6 +22,7 @@ const STATISTICS_VERSION: u32 = 1;
 #[derive(Args)]
 #[command(after_help = "Examples:
   polyemu run examples/fibonacci.turbo --stats
+  polyemu run examples/fibonacci.turbo --trace --trace-function fibonacci
   polyemu run --native examples/fibonacci.turbo
   polyemu run --strace --dir /data:/in:ro /usr/bin/wc -- -l /in/words.txt")]
 pub struct RunArgs {
@@ -24,7 +30,7 @@ pub struct RunArgs {
     program: PathBuf,
 
     /// Run on the real CPU, unconfined, instead of in the emulator
-    #[arg(long, conflicts_with_all = ["stats", "strace", "max_instructions", "max_memory", "mounts", "seed"])]
+    #[arg(long, conflicts_with_all = ["stats", "strace", "gdb", "tracing", "max_instructions", "max_memory", "mounts", "seed"])]
     native: bool,
 
     /// Print the instruction count and more to stderr, or write them to FILE as JSON
@@ -35,6 +41,13 @@ pub struct RunArgs {
     #[arg(long, value_name = "FILE", require_equals = true)]
     strace: Option<Option<PathBuf>>,
 
+    /// Wait for gdb on this port of 127.0.0.1; 0 picks a free one
+    #[arg(long, value_name = "PORT", conflicts_with_all = ["strace", "tracing"])]
+    gdb: Option<u16>,
+
+    #[command(flatten)]
+    trace: TraceFlags,
+
     #[command(flatten)]
     machine: MachineFlags,
 }
@@ -43,58 +56,40 @@ pub fn execute(args: RunArgs) -> Outcome {
     if args.native {
         return native::run(&args.program, &args.machine);
     }
-    let mut machine = args.machine.load(&args.program)?;
+    let mut pacer = Pacer::new("running", args.machine.max_instructions);
+    let mut machine = pacer.load(&args.machine, &args.program)?;
     let open = |file: &Option<Option<PathBuf>>| {
         file.as_ref().map(|file| Report::open(file.as_deref(), &args.program)).transpose()
     };
+    let mut trace = args.trace.start(&machine, &args.program)?;
     let statistics = open(&args.stats)?;
     let mut call_log = open(&args.strace)?.map(|report| CallLog {
         report,
         first: machine.thread(),
         failure: None,
     });
-    let stop = machine.run(&args.machine.until(), &mut call_log);
+    let streams =
+        [trace.as_ref().map(|trace| &trace.report), call_log.as_ref().map(|log| &log.report)];
+    if streams.iter().flatten().any(|report| report.is_on_terminal()) {
+        pacer.hide();
+    }
+    if let Some(port) = args.gdb
+        && gdb::serve(&mut machine, port, pacer.limit())? == Farewell::Killed
+    {
+        return Ok(128 + Signal::KILL.0);
+    }
+    if trace.is_some() || statistics.is_some() || call_log.is_some() {
+        pacer.catch_interrupt();
+    }
+    let stop = pacer.run(&mut machine, |machine, limit| match &mut trace {
+        Some(trace) => trace.tracer.run(machine, limit, &mut call_log),
+        None => machine.run(&Until::instructions(limit), &mut call_log),
+    });
+    trace.map(Trace::finish).transpose()?;
     call_log.map(CallLog::finish).transpose()?;
-    let status = guest::conclude(&machine, &stop);
+    let status = pacer.conclude(&machine, &stop);
     statistics.map(|report| write_statistics(report, &machine, status)).transpose()?;
     Ok(status)
-}
-
-/// Where something that is not the program's own output goes: stderr, or a file.
-struct Report {
-    file: Option<PathBuf>,
-    writer: Box<dyn Write>,
-}
-
-impl Report {
-    fn open(file: Option<&Path>, program: &Path) -> Result<Report, Failure> {
-        let writer: Box<dyn Write> = match file {
-            None => Box::new(io::stderr()),
-            Some(path) if path == Path::new("-") => Box::new(io::stdout()),
-            Some(path) => {
-                output::protect_inputs(path, [program])?;
-                Box::new(BufWriter::new(
-                    File::create(path).map_err(|error| Failure::writing(path.display(), error))?,
-                ))
-            }
-        };
-        Ok(Report { file: file.map(Path::to_owned), writer })
-    }
-
-    fn failure(&self, error: io::Error) -> Failure {
-        Failure::writing(
-            self.file.as_deref().unwrap_or(Path::new("to standard error")).display(),
-            error,
-        )
-    }
-
-    fn write(&mut self, text: &str) -> Result<(), Failure> {
-        self.writer.write_all(text.as_bytes()).map_err(|error| self.failure(error))
-    }
-
-    fn close(mut self) -> Result<(), Failure> {
-        self.writer.flush().map_err(|error| self.failure(error))
-    }
 }
 
 fn write_statistics(mut report: Report, machine: &Machine, status: u8) -> Result<(), Failure> {

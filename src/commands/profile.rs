@@ -1,0 +1,218 @@
+//! `polyemu profile`: where a program's instructions go.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use polyemu_diagnostics::ReadError;
+use polyemu_emulator::{Ending, Stop, Until};
+use polyemu_tools::profile::{Baseline, Caches, Geometry, Options, Profile, Profiler};
+
+use crate::failure::{Failure, Outcome};
+use crate::guest::{self, MachineFlags, Pacer};
+use crate::output::{self, FileKind};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    /// Functions, source lines and instruction classes
+    Table,
+    /// All rows of the table; also serves as a baseline
+    Json,
+    /// For callgrind_annotate and KCachegrind
+    Callgrind,
+    /// One line for each call stack, for flame-graph tools
+    Folded,
+    /// A flame graph
+    Svg,
+    /// One page with the flame graph, the tables and the annotated source
+    Html,
+}
+
+/// Count exactly how many instructions each function and source line runs
+#[derive(Args)]
+#[command(after_help = "Examples:
+  polyemu profile examples/primes.turbo
+  polyemu profile examples/primes.turbo --cache -o profile.html
+  polyemu profile ./parser --function parse --baseline old.json --fail-above 2 -- input.txt")]
+pub struct ProfileArgs {
+    /// An x86-64 Linux executable, a #! script or a source file
+    program: PathBuf,
+
+    /// [default: the one that FILE's extension names, or else table]
+    #[arg(long)]
+    format: Option<Format>,
+
+    /// Write the profile to FILE instead of stderr. With `-` it goes to stdout, and the program's
+    /// output to stderr
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// The number of functions and of lines in the table
+    #[arg(long, value_name = "N", default_value_t = 15)]
+    top: usize,
+
+    /// Count only inside this function, and in what it calls
+    #[arg(long, value_name = "NAME")]
+    function: Option<String>,
+
+    /// Credit inlined code to the function that it was put into, as callgrind does
+    #[arg(long)]
+    no_inlined: bool,
+
+    /// Show what changed since this profile, made with --format json
+    #[arg(long, value_name = "FILE")]
+    baseline: Option<PathBuf>,
+
+    /// Exit with 1 if instructions grew by more than this since the baseline
+    #[arg(long, value_name = "PERCENT", requires = "baseline", value_parser = percentage)]
+    fail_above: Option<f64>,
+
+    #[command(flatten)]
+    model: ModelFlags,
+
+    #[command(flatten)]
+    machine: MachineFlags,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Hardware model (each implies --cache)")]
+struct ModelFlags {
+    /// Also count cache misses and mispredicted branches, and estimate cycles
+    #[arg(long)]
+    cache: bool,
+
+    /// The first-level instruction cache [default: 32K,8,64]
+    #[arg(long, value_name = "SIZE,WAYS,LINE")]
+    l1i: Option<Geometry>,
+
+    /// The first-level data cache [default: 32K,8,64]
+    #[arg(long, value_name = "SIZE,WAYS,LINE")]
+    l1d: Option<Geometry>,
+
+    /// The last-level cache [default: 8M,16,64]
+    #[arg(long, value_name = "SIZE,WAYS,LINE")]
+    ll: Option<Geometry>,
+}
+
+impl ModelFlags {
+    fn caches(&self) -> Option<Caches> {
+        let usual = Caches::default();
+        (self.cache || self.l1i.or(self.l1d).or(self.ll).is_some()).then(|| Caches {
+            l1i: self.l1i.unwrap_or(usual.l1i),
+            l1d: self.l1d.unwrap_or(usual.l1d),
+            ll: self.ll.unwrap_or(usual.ll),
+        })
+    }
+}
+
+fn percentage(text: &str) -> Result<f64, &'static str> {
+    let number = text.trim_end_matches('%').parse::<f64>().ok();
+    number
+        .filter(|number| number.is_finite() && *number >= 0.0)
+        .ok_or("expected a percentage, such as 2 or 0.5")
+}
+
+pub fn execute(args: ProfileArgs) -> Outcome {
+    let format = args.format();
+    args.check_output(format)?;
+    let baseline = args.baseline.as_deref().map(|path| args.read_baseline(path)).transpose()?;
+    let mut pacer = Pacer::new("profiling", args.machine.max_instructions);
+    let (bytes, mut config) = args.machine.prepare(&args.program)?;
+    if args.output.as_deref() == Some(Path::new("-")) {
+        config.stdout = Box::new(io::stderr());
+    }
+    let mut machine = guest::load(&args.program, bytes, pacer.share_terminal(config))?;
+    args.function.iter().try_for_each(|name| guest::check_function(&machine, name))?;
+
+    let options = Options {
+        function: args.function.clone(),
+        inlined: !args.no_inlined && format != Format::Callgrind,
+        model: args.model.caches(),
+        disassemble: format == Format::Html,
+    };
+    let mut profiler = Profiler::new(&machine, options);
+    pacer.catch_interrupt();
+    let stop = pacer.run(&mut machine, |machine, limit| {
+        machine.run(&Until::instructions(limit), &mut profiler)
+    });
+    let status = pacer.conclude(&machine, &stop);
+    let is_complete = pacer.is_complete(&stop);
+    let profile = profiler.finish(&args.program.to_string_lossy(), is_complete.then_some(status));
+    let has_exited = is_complete && matches!(stop, Stop::Ended(Ending::Exited(_)));
+    if let Some(name) = args.function.as_ref().filter(|_| has_exited && profile.instructions() == 0)
+    {
+        return Err(Failure::error(format!("no function `{name}` ran")));
+    }
+
+    args.write(format, &profile, baseline.as_ref())?;
+    if let Some((baseline, allowed)) = baseline.zip(args.fail_above).filter(|_| has_exited) {
+        baseline.check(&profile, allowed).map_err(Failure::error)?;
+    }
+    Ok(if has_exited { 0 } else { status })
+}
+
+impl ProfileArgs {
+    fn format(&self) -> Format {
+        let extension = self.output.as_deref().and_then(Path::extension);
+        let by_extension = extension.and_then(|end| Format::from_str(end.to_str()?, true).ok());
+        self.format.or(by_extension).unwrap_or(Format::Table)
+    }
+
+    /// What can be known before the run, which may be long.
+    fn check_output(&self, format: Format) -> Result<(), Failure> {
+        let Some(path) = &self.output else {
+            if matches!(format, Format::Svg | Format::Html) && io::stderr().is_terminal() {
+                return Err(Failure::usage("this format is for a browser; name a file with -o"));
+            }
+            return Ok(());
+        };
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        if let Some(folder) = folder.filter(|folder| !folder.is_dir()) {
+            let (path, folder) = (path.display(), folder.display());
+            return Err(Failure::error(format!(
+                "cannot write {path}: there is no folder {folder}"
+            )));
+        }
+        output::protect_inputs(path, [self.program.as_path()])
+    }
+
+    fn read_baseline(&self, path: &Path) -> Result<Baseline, Failure> {
+        let name = path.display().to_string();
+        let file = File::open(path)
+            .map_err(|cause| Failure::usage(ReadError { name: name.clone(), cause }))?;
+        Baseline::read(file, self.function.as_deref())
+            .map_err(|problem| Failure::usage(format!("cannot compare with {name}: {problem}")))
+    }
+
+    fn write(
+        &self,
+        format: Format,
+        profile: &Profile,
+        baseline: Option<&Baseline>,
+    ) -> Result<(), Failure> {
+        let mut sources = guest::sources(&self.program);
+        let mut text = match format {
+            Format::Table => profile.table(self.top, &mut sources),
+            Format::Json => profile.json(),
+            Format::Callgrind => profile.callgrind(),
+            Format::Folded => profile.folded(),
+            Format::Svg => profile.svg(),
+            Format::Html => profile.html(&mut sources),
+        };
+        let mut changes = baseline.map(|baseline| baseline.changes(profile, self.top));
+        text.extend(
+            changes.take_if(|_| format == Format::Table).map(|changes| format!("\n{changes}")),
+        );
+        let to_stderr = |text: &str| {
+            io::stderr()
+                .write_all(text.as_bytes())
+                .map_err(|error| Failure::writing("to standard error", error))
+        };
+        match &self.output {
+            Some(path) => output::write_file(path, text.as_bytes(), FileKind::Data)?,
+            None => to_stderr(&text)?,
+        }
+        to_stderr(&changes.unwrap_or_default())
+    }
+}
