@@ -45,24 +45,44 @@ impl RegSet {
     pub const ALL: RegSet = RegSet(!RegSet::of(&[RSP]).0);
     pub const CALLEE_SAVED: RegSet = RegSet::of(&[RBX, RBP, R12, R13, R14, R15]);
 
+    pub const CLASSES: [RegSet; 2] = [RegSet(0xFFFF), RegSet(0xFFFF << 16)];
+
     pub const fn of(mut registers: &[PReg]) -> RegSet {
         let mut bits = 0;
         while let [first, rest @ ..] = registers {
-            bits |= 1 << (first.hw_enc() + 16 * first.class() as usize);
+            bits |= 1 << RegSet::bit(*first);
             registers = rest;
         }
         RegSet(bits)
+    }
+
+    pub fn class(class: RegClass) -> RegSet {
+        RegSet::CLASSES[class as usize]
+    }
+
+    pub const fn bit(register: PReg) -> usize {
+        register.hw_enc() + 16 * register.class() as usize
+    }
+
+    pub fn register(bit: usize) -> PReg {
+        PReg::new(bit % 16, if bit < 16 { RegClass::Int } else { RegClass::Float })
     }
 
     pub fn is_empty(self) -> bool {
         self.0 == 0
     }
 
+    pub fn len(self) -> u32 {
+        self.0.count_ones()
+    }
+
+    pub fn contains(self, register: PReg) -> bool {
+        self.0 >> RegSet::bit(register) & 1 == 1
+    }
+
     pub fn iter(self) -> impl DoubleEndedIterator<Item = PReg> {
-        let class = |bit| if bit < 16 { RegClass::Int } else { RegClass::Float };
-        let bits = 0..(32 - self.0.leading_zeros()) as usize;
-        bits.filter(move |bit| self.0 >> bit & 1 == 1)
-            .map(move |bit| PReg::new(bit % 16, class(bit)))
+        let bits = self.0.trailing_zeros()..32 - self.0.leading_zeros();
+        bits.filter(move |bit| self.0 >> bit & 1 == 1).map(|bit| RegSet::register(bit as usize))
     }
 }
 

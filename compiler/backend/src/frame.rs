@@ -8,7 +8,7 @@ use polyemu_ir::{FuncId, SlotId, Table};
 
 use crate::Program;
 use crate::abi::{self, RegSet};
-use crate::allocate::{Allocated, Step, allocatable};
+use crate::allocate::{Step, allocatable};
 use crate::machine::{Arg, Base, CallKind, Kind, MachineCode};
 
 /// Past this many copies of the prologue, one at the entry is better.
@@ -29,13 +29,19 @@ pub struct Frame {
 }
 
 impl Frame {
-    pub fn plan(program: &Program, id: FuncId, code: &MachineCode, allocated: &Allocated) -> Frame {
+    pub fn plan(
+        program: &Program,
+        id: FuncId,
+        code: &MachineCode,
+        steps: &[Vec<Step>],
+        spill_slots: u32,
+    ) -> Frame {
         let function = &program.module[id];
         let (mut changed, mut returns, mut recurses) = (RegSet::default(), false, false);
         let has_check = function.stack_check.is_some();
         let preserved = abi::preserved(function.signature.convention) & allocatable(program.module);
         let mut inside = vec![false; code.blocks.len()];
-        for (steps, needs_frame) in allocated.blocks.iter().zip(&mut inside) {
+        for (steps, needs_frame) in steps.iter().zip(&mut inside) {
             for &step in steps {
                 let mut touched = step.touched(code);
                 if let Step::Inst(inst, _) = step {
@@ -58,7 +64,7 @@ impl Frame {
         spread(code, &mut inside);
 
         let spills = code.outgoing_words * 8;
-        let mut size = spills + allocated.spill_slots * 8;
+        let mut size = spills + spill_slots * 8;
         let buffers = function.body.iter().flat_map(|body| body.slots.values());
         let place = |slot: &polyemu_ir::Slot| {
             let next = size + slot.size.next_multiple_of(8);
@@ -72,7 +78,7 @@ impl Frame {
 
     /// The bytes between the return address and the bottom of the frame.
     pub fn depth(&self) -> u32 {
-        self.saved.iter().count() as u32 * 8 + self.size
+        self.saved.len() * 8 + self.size
     }
 }
 

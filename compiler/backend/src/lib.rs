@@ -1,7 +1,7 @@
 //! The x86-64 back end: an optimised module in, an object out.
 //!
 //! Each function passes through `select` (instructions on virtual registers), `allocate`
-//! (regalloc2), `frame` (what to save, and on which paths) and `emit`. Callees come first, so that
+//! (real registers), `frame` (what to save, and on which paths) and `emit`. Callees come first, so that
 //! a call clobbers only the registers that its callee really uses.
 
 mod abi;
@@ -32,11 +32,13 @@ pub fn compile(module: &Module, sources: &SourceMap) -> Object {
     let clobbers = Table::filled(module.functions.len(), None);
     let mut program = Program { module, calls: CallGraph::new(module), clobbers };
     let mut output = output::Output::new(module, sources);
-    let mut allocator = allocate::Allocator::new(module);
+    let usable = allocate::allocatable(module);
     for id in program.calls.order.clone() {
         let code = select::select(&program, id);
-        let blocks = allocator.allocate(&code);
-        let frame = frame::Frame::plan(&program, id, &code, &blocks);
+        let preserved = abi::preserved(module[id].signature.convention);
+        let allocated = allocate::allocate(&code, usable, preserved);
+        let blocks: Vec<_> = (0..code.blocks.len()).map(|block| allocated.steps(block)).collect();
+        let frame = frame::Frame::plan(&program, id, &code, &blocks, allocated.spill_slots);
         emit::emit(&mut output, id, &code, &blocks, &frame);
         program.clobbers[id] = Some(frame.clobbers);
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use iced_x86::{Code, ConditionCode};
 use polyemu_ir::{FuncId, Op, Origin, SlotId, Symbol, Width};
-use regalloc2::{Block, Operand, PReg, VReg};
+use regalloc2::{Block, Operand, OperandConstraint, PReg, VReg};
 use smallvec::SmallVec;
 
 use crate::abi::RegSet;
@@ -132,8 +132,11 @@ pub struct MachineBlock {
     /// What its jump passes.
     pub passed: Vec<VReg>,
     pub cold: bool,
-    /// The header of a loop that holds no other.
-    pub starts_inner_loop: bool,
+    /// The header of the innermost loop that holds it, and how many loops do.
+    pub innermost_loop: Option<usize>,
+    pub loop_depth: usize,
+    /// For a header, the first block past its loop; else 0.
+    pub loop_end: usize,
 }
 
 /// One function.
@@ -169,6 +172,22 @@ impl MachineCode {
         }
         inst.operands = start as u32..self.operands.len() as u32;
         self.insts.push(inst);
+    }
+
+    /// Whether `block` is the header of a loop that holds no other.
+    pub fn starts_inner_loop(&self, block: usize) -> bool {
+        let end = self.blocks[block].loop_end;
+        end > block && self.blocks[block + 1..end].iter().all(|inner| inner.loop_end == 0)
+    }
+
+    /// The registers in which no other value survives an instruction.
+    pub fn demands(&self, inst: &Inst) -> RegSet {
+        self.operands_of(inst).iter().fold(inst.clobbers, |all, operand| {
+            match operand.constraint() {
+                OperandConstraint::FixedReg(register) => all | register.into(),
+                _ => all,
+            }
+        })
     }
 
     pub fn operands_of(&self, inst: &Inst) -> &[Operand] {

@@ -1,7 +1,7 @@
 //! Which physical registers are live, so that a call on a cold path saves no more than those.
 
 use crate::abi::RegSet;
-use crate::allocate::{Allocated, Step};
+use crate::allocate::Step;
 use crate::machine::{CallKind, Inst, Kind, MachineCode};
 
 fn saves_registers(step: &Step) -> bool {
@@ -12,9 +12,9 @@ fn saves_registers(step: &Step) -> bool {
 }
 
 /// What is live at the end of each block; nothing, if no call wants to know.
-pub fn live_out(code: &MachineCode, allocated: &Allocated) -> Vec<RegSet> {
+pub fn live_out(code: &MachineCode, steps: &[Vec<Step>]) -> Vec<RegSet> {
     let mut live_out = vec![RegSet::default(); code.blocks.len()];
-    if !allocated.blocks.iter().flatten().any(saves_registers) {
+    if !steps.iter().flatten().any(saves_registers) {
         return live_out;
     }
     let summarise = |steps: &Vec<Step>| {
@@ -23,7 +23,7 @@ pub fn live_out(code: &MachineCode, allocated: &Allocated) -> Vec<RegSet> {
             ((read - touched.written) | touched.read, written | touched.written)
         })
     };
-    let effects: Vec<(RegSet, RegSet)> = allocated.blocks.iter().map(summarise).collect();
+    let effects: Vec<(RegSet, RegSet)> = steps.iter().map(summarise).collect();
     let mut pending: Vec<usize> = (0..code.blocks.len()).collect();
     while let Some(block) = pending.pop() {
         let (read, written) = effects[block];

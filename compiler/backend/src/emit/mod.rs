@@ -11,7 +11,7 @@ use polyemu_isa::object::UnwindRule;
 use regalloc2::Allocation;
 
 use crate::abi::{self, RegSet};
-use crate::allocate::{Allocated, Step};
+use crate::allocate::Step;
 use crate::frame::Frame;
 use crate::machine::{Inst, Kind, MachineCode, negated};
 use crate::output::Output;
@@ -25,7 +25,7 @@ struct Emitter<'a, 'b> {
     output: &'a mut Output<'b>,
     id: FuncId,
     code: &'a MachineCode,
-    allocated: &'a Allocated<'a>,
+    steps: &'a [Vec<Step<'a>>],
     frame: &'a Frame,
     labels: Vec<Label>,
     /// For each block, the first on from it that has any code.
@@ -42,22 +42,22 @@ pub fn emit(
     output: &mut Output,
     id: FuncId,
     code: &MachineCode,
-    allocated: &Allocated,
+    steps: &[Vec<Step>],
     frame: &Frame,
 ) {
     let labels = code.blocks.iter().map(|_| output.encoder.label()).collect();
-    let destinations = destinations(code, allocated, frame);
+    let destinations = destinations(code, steps, frame);
     let is_written = |&block: &usize| destinations[block] == block;
     let (cold, mut order): (Vec<_>, Vec<_>) =
         (0..code.blocks.len()).filter(is_written).partition(|&block| code.blocks[block].cold);
     order.extend(cold);
-    let live_out = liveness::live_out(code, allocated);
+    let live_out = liveness::live_out(code, steps);
 
     let mut emitter = Emitter {
         output,
         id,
         code,
-        allocated,
+        steps,
         frame,
         labels,
         destinations,
@@ -73,10 +73,10 @@ pub fn emit(
     output.finish_function(id);
 }
 
-fn destinations(code: &MachineCode, allocated: &Allocated, frame: &Frame) -> Vec<usize> {
+fn destinations(code: &MachineCode, steps: &[Vec<Step>], frame: &Frame) -> Vec<usize> {
     let mut destinations: Vec<usize> = (0..code.blocks.len()).collect();
     for (index, block) in code.blocks.iter().enumerate().skip(1).rev() {
-        let [Step::Inst(Inst { kind: Kind::Jump, .. }, _)] = allocated.blocks[index][..] else {
+        let [Step::Inst(Inst { kind: Kind::Jump, .. }, _)] = steps[index][..] else {
             continue;
         };
         let next = block.successors[0].index();
@@ -101,7 +101,7 @@ fn follow(destinations: &[usize], mut block: usize) -> usize {
 impl Emitter<'_, '_> {
     fn block(&mut self, index: usize, next: Option<usize>, live_out: RegSet) {
         let (block, inside) = (&self.code.blocks[index], &self.frame.inside);
-        if block.starts_inner_loop && !self.output.module[self.id].cold {
+        if self.code.starts_inner_loop(index) && !self.output.module[self.id].cold {
             self.output.encoder.align(LOOP_ALIGNMENT, MOST_LOOP_PADDING);
         }
         self.output.encoder.bind(self.labels[index]);
@@ -115,7 +115,7 @@ impl Emitter<'_, '_> {
         if starts_outside && inside[index] {
             self.prologue();
         }
-        let steps = &self.allocated.blocks[index];
+        let steps = &self.steps[index];
         let live_after = liveness::live_after(self.code, steps, live_out);
         for (position, &step) in steps.iter().enumerate() {
             match step {

@@ -47,8 +47,6 @@ impl Layout {
             Piece::Block(block) => MachineBlock {
                 successors: body[block].exit.targets().map(machine_block).collect(),
                 cold: cold[block],
-                starts_inner_loop: loops.is_header(block)
-                    && !loops.blocks(block)[1..].iter().any(|&inner| loops.is_header(inner)),
                 ..MachineBlock::default()
             },
             Piece::Edge(from, edge) => {
@@ -66,6 +64,19 @@ impl Layout {
         for index in 0..blocks.len() {
             for next in blocks[index].successors.clone() {
                 blocks[next.index()].predecessors.push(regalloc2::Block::new(index));
+            }
+        }
+        for (index, &piece) in pieces.iter().enumerate() {
+            let (Piece::Block(from) | Piece::Edge(from, _)) = piece;
+            let to = if let Piece::Edge(_, edge) = piece {
+                body[from].exit.edges[edge].to
+            } else {
+                from
+            };
+            for header in loops.around(from).filter(|&header| loops.contains(header, to)) {
+                blocks[index].innermost_loop.get_or_insert(indexes[header]);
+                blocks[index].loop_depth += 1;
+                blocks[indexes[header]].loop_end = index + 1;
             }
         }
         Layout { pieces, blocks }
