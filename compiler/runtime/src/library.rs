@@ -30,7 +30,9 @@ impl Library {
     pub(crate) fn files(self) -> &'static [File] {
         match self {
             Library::Turbo => files!("turbo": "support"),
-            Library::Greyalien => files!("greyalien": "errors", "integers", "text", "values"),
+            Library::Greyalien => {
+                files!("greyalien": "errors", "integers", "joining", "text", "values")
+            }
             Library::Sid => files!(
                 "sid": "blocks", "cluster_classes", "clusters", "collections", "compare", "errors", "floats",
                 "foreign", "format", "io", "lists", "names", "numbers", "stack", "tables", "text", "types", "values"

@@ -37,7 +37,9 @@ impl Emitter {
     }
 
     pub fn variable(&mut self) -> Slot {
-        self.slot(SlotKind::Variable)
+        let variable = self.slot(SlotKind::Variable);
+        self.emit(self.function.span, Action::Introduce(variable));
+        variable
     }
 
     pub fn constant(&mut self, constant: Constant) -> Slot {

@@ -148,6 +148,9 @@ pub struct Instruction {
 
 pub enum Action {
     Define(Slot, Op),
+    /// Comes before every other mention of the variable, which has no value yet. Without it, SSA
+    /// construction would carry the variable around each enclosing loop.
+    Introduce(Slot),
     Set {
         variable: Slot,
         value: Slot,
@@ -220,6 +223,8 @@ pub enum Op {
     },
     /// The operator `+` on any values, or a type mismatch.
     Plus(Slot, Slot),
+    /// The text of any values, of which one at least is a String. Inference makes it of `Plus`.
+    Join(Vec<Slot>),
     /// Of any values; those of different types are unequal.
     Equal(Slot, Slot),
     Not(Slot),
@@ -247,14 +252,14 @@ impl Action {
                 Arithmetic(_, a, b) | Compare(_, a, b) | Direction(a, b) | Plus(a, b) => &[*a, *b],
                 Equal(a, b) | Index(a, b) => &[*a, *b],
                 Advance { counter, step, bound } => &[*counter, *step, *bound],
-                Record(_, all) | List(all) | Call(_, all) => all,
+                Record(_, all) | List(all) | Join(all) | Call(_, all) => all,
             },
             Action::Set { value: a, .. } | Action::Branch { on: a, .. } => &[*a],
             Action::Switch(a, ..) | Action::Return(a) | Action::ExpectNonZero(a, _) => &[*a],
             Action::Fail(Fault::NoArm(a)) => &[*a],
             Action::ExpectSameType(a, b) => &[*a, *b],
             Action::Print(all) => all,
-            Action::Label(_) | Action::Jump(_) | Action::Fail(_) => &[],
+            Action::Introduce(_) | Action::Label(_) | Action::Jump(_) | Action::Fail(_) => &[],
         };
         operands.iter().for_each(|&slot| visit(slot));
     }
@@ -262,7 +267,8 @@ impl Action {
     /// The slot that the instruction writes.
     pub fn result(&self) -> Option<Slot> {
         match *self {
-            Action::Define(slot, _) | Action::Set { variable: slot, .. } => Some(slot),
+            Action::Define(slot, _) | Action::Introduce(slot) => Some(slot),
+            Action::Set { variable, .. } => Some(variable),
             _ => None,
         }
     }

@@ -4,9 +4,11 @@
 //! Each slot, function result, payload, list literal and field of a kind of record is a *node* with
 //! a set of [`Types`]. The code gives flows between nodes, and sets grow along them until none does.
 
+mod sums;
 mod types;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+pub use sums::MAX_PIECES;
 pub use types::*;
 
 use crate::flat::{
@@ -38,7 +40,7 @@ impl Inference {
 }
 
 /// Unless `whole_program` is set, anything may come from a call, an argument or an object.
-/// Each `+` that can only add is rewritten to say so.
+/// Each `+` that can only add, or only join, is rewritten to say so.
 pub fn infer(program: &mut Program, usage: &[Usage], whole_program: bool) -> Inference {
     let mut solver = Solver::new(program, whole_program);
     for id in (0..usage.len()).filter(|&id| usage[id] != Usage::Never) {
@@ -46,16 +48,7 @@ pub fn infer(program: &mut Program, usage: &[Usage], whole_program: bool) -> Inf
     }
     let inference = solver.solve();
     for (id, function) in program.functions.iter_mut().enumerate() {
-        let is_int = |slot: Slot| inference.slots(id)[slot].single() == Some(Ty::Int);
-        for instruction in &mut function.code {
-            if let Action::Define(_, op) = &mut instruction.action
-                && let Op::Plus(left, right) = *op
-                && is_int(left)
-                && is_int(right)
-            {
-                *op = Op::Arithmetic(Arithmetic::Add, left, right);
-            }
-        }
+        sums::specialise(function, inference.slots(id));
     }
     inference
 }
@@ -209,6 +202,7 @@ impl<'a> Solver<'a> {
                 flow(self, left, Flow::Plus(first + right), to);
                 flow(self, right, Flow::Plus(first + left), to);
             }
+            Op::Join(_) => self.give(to, &Types::all(STRING)),
             Op::Payload(_, variant) => {
                 let payload = self.part(Part::Payload(variant));
                 self.flows[payload].push((Flow::Same, to));

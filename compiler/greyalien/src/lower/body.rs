@@ -128,6 +128,13 @@ impl<'a, 'l> Body<'a, 'l> {
         }
     }
 
+    pub fn introduce(&mut self, slot: Slot) {
+        if let Home::Variable(variable) = self.homes[slot] {
+            let zero = self.b.int(representation(&self.types[slot]), 0);
+            self.b.set(variable, zero);
+        }
+    }
+
     /// Between the two representations of a Bool.
     pub fn convert(&mut self, value: Value, ty: Type) -> Value {
         if self.b.type_of(value) == ty {

@@ -3,9 +3,10 @@
 use polyemu_ir::{BinaryOp, Cond, Type, Value};
 
 use super::body::Body;
+use super::layout::WORD_BYTES;
 use super::representation;
-use crate::flat::{Action, Fault, FunctionId, Key, Label, Op, Slot, Ty};
-use crate::infer::{SMALL, STRING};
+use crate::flat::{Action, Constant, Fault, FunctionId, Key, Label, Op, Slot, Ty};
+use crate::infer::{MAX_PIECES, SMALL, STRING};
 
 impl Body<'_, '_> {
     pub fn instruction(&mut self, position: usize) {
@@ -19,13 +20,14 @@ impl Body<'_, '_> {
                 self.write(slot, value);
                 self.after_definition(slot, op);
             }
+            Action::Introduce(variable) => self.introduce(variable),
             Action::Set { variable, value } => {
                 let value = match self.is_kept_small(variable) {
                     true => self.small(value),
                     false => self.read(value, representation(&self.types[variable])),
                 };
                 self.write(variable, value);
-                self.checkpoint_next();
+                self.after_set(variable);
             }
             Action::Print(ref values) => {
                 self.print(values);
@@ -73,7 +75,11 @@ impl Body<'_, '_> {
             Op::Compare(cond, left, right) => self.compare(cond, left, right),
             Op::Direction(start, end) => self.direction(start, end),
             Op::Advance { counter, step, bound } => self.advance(counter, step, bound),
-            Op::Plus(left, right) => self.plus(left, right),
+            Op::Plus(left, right) => {
+                let operands = [left, right].map(|slot| self.word(slot));
+                self.call_here("plus", &operands)[0]
+            }
+            Op::Join(ref pieces) => self.join(pieces),
             Op::Equal(left, right) => self.equal(left, right),
             Op::Not(slot) => {
                 let truth = self.read(slot, Type::I32);
@@ -121,15 +127,28 @@ impl Body<'_, '_> {
         self.b.switch(index, &table, default);
     }
 
-    fn plus(&mut self, left: Slot, right: Slot) -> Value {
-        let name = match [left, right].map(|slot| self.types[slot].is_within(STRING)) {
-            [true, true] => "join_strings",
-            [true, false] => "append_value",
-            [false, true] => "prepend_value",
-            [false, false] => "plus",
-        };
-        let operands = [left, right].map(|slot| self.word(slot));
-        self.call_here(name, &operands)[0]
+    fn join(&mut self, pieces: &[Slot]) -> Value {
+        let words: Vec<_> = pieces.iter().map(|&slot| self.piece(slot)).collect();
+        if pieces.len() == 2 && pieces.iter().all(|&slot| self.types[slot].is_within(STRING)) {
+            return self.call_here("join_strings", &words)[0];
+        }
+        debug_assert_eq!(MAX_PIECES as i64, self.unit.runtime.constant("MAX_PIECES"));
+        let (array, first) = self.unit.runtime.global(self.unit.module, "pieces");
+        let (array, count) = (self.b.address(array), self.b.i64(words.len() as i64));
+        for (index, word) in (0..).zip(words) {
+            self.b.store(first.at(index * WORD_BYTES), array, word);
+        }
+        self.call_here("join_pieces", &[count])[0]
+    }
+
+    /// A Bool becomes text here, where that takes no allocation.
+    fn piece(&mut self, slot: Slot) -> Value {
+        if self.types[slot].single() != Some(Ty::Bool) {
+            return self.word(slot);
+        }
+        let truth = self.read(slot, Type::I32);
+        let [yes, no] = ["true", "false"].map(|text| self.constant(&Constant::String(text.into())));
+        self.b.select(truth, yes, no)
     }
 
     fn print(&mut self, slots: &[Slot]) {

@@ -1,7 +1,7 @@
 //! Betting that Ints are small, and going on when that bet is lost.
 //!
 //! A *checkpoint* is an earlier position from which the code up to here has had no effect and set
-//! no variable, so that it may run again. On an overflow or a big Int, the function puts the slots
+//! no variable that is live there, so that it may run again. On an overflow or a big Int, the function puts the slots
 //! that are live at its checkpoint into the handover buffer, and returns what its *fallback* makes
 //! of them. The fallback is the same code without bets, and can start at any checkpoint in use.
 
@@ -16,6 +16,9 @@ use super::{Lowering, representation};
 use crate::flat::{Action, Function, FunctionId, Op, Slot};
 use crate::infer::SMALL;
 use crate::speculate::Plan;
+
+/// As SSA values, a fallback's slots each need a parameter at every start, which is quadratic.
+const MAX_STARTS_IN_REGISTERS: usize = 4;
 
 pub struct Speculation<'a> {
     plan: &'a Plan,
@@ -166,6 +169,14 @@ impl<'a, 'l> Body<'a, 'l> {
         }
     }
 
+    pub fn after_set(&mut self, variable: Slot) {
+        let is_needed =
+            |it: &Speculation| it.plan.live[it.checkpoint].binary_search(&variable).is_ok();
+        if self.speculation.as_ref().is_some_and(is_needed) {
+            self.checkpoint_next();
+        }
+    }
+
     /// Keeps the current instruction from running again.
     pub fn checkpoint_next(&mut self) {
         if let Some(speculation) = &mut self.speculation {
@@ -231,21 +242,19 @@ impl<'a, 'l> Body<'a, 'l> {
         self.b.call(self.unit.module, target, &[start])[0]
     }
 
-    /// With several starts, the slots that are handed over stay in the frame. As SSA values they
-    /// would each need a parameter at every checkpoint.
     pub fn write_fallback(unit: &'l mut Lowering<'a>, id: FunctionId, statics: &[Option<Static>]) {
         let Fallback { target, checkpoints, slots } = unit.fallback(id).clone();
         let mut body = Body::new(unit, id, target, statics);
+        if checkpoints.len() > MAX_STARTS_IN_REGISTERS {
+            body.move_to_frame(slots.clone());
+        }
         let buffer = body.b.address(body.unit.handover);
-        let starts_at_entry = checkpoints.iter().eq(&[0]);
-        let frame = (!starts_at_entry).then(|| body.b.slot(slots.len() as u32 * WORD_BYTES as u32));
         for (index, &slot) in slots.iter().enumerate() {
-            let access = body.unit.handover_word(index);
-            if let Some(frame) = frame {
+            if let Home::Undefined = body.homes[slot] {
                 body.homes[slot] =
-                    Home::Frame(frame, access.within(body.unit.module.region("frame")));
+                    Home::Variable(body.b.variable(representation(&body.types[slot])));
             }
-            let word = body.b.load(Type::I64, access, buffer);
+            let word = body.b.load(Type::I64, body.unit.handover_word(index), buffer);
             body.write(slot, word);
         }
         let starts: Vec<Block> = checkpoints.iter().map(|_| body.b.block()).collect();
@@ -261,5 +270,17 @@ impl<'a, 'l> Body<'a, 'l> {
             body.instruction(position);
         }
         body.finish();
+    }
+
+    /// Keeps these slots and all variables in memory.
+    fn move_to_frame(&mut self, mut slots: IndexSet<Slot>) {
+        slots.extend(
+            (0..self.homes.len()).filter(|&slot| matches!(self.homes[slot], Home::Variable(_))),
+        );
+        let frame = self.b.slot(slots.len() as u32 * WORD_BYTES as u32);
+        let word = Access::QUAD.within(self.unit.module.region("frame"));
+        for (index, slot) in (0..).zip(slots) {
+            self.homes[slot] = Home::Frame(frame, word.at(index * WORD_BYTES));
+        }
     }
 }

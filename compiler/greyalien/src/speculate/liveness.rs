@@ -5,7 +5,7 @@ use crate::flat::{Action, Function, Slot};
 /// The average number of live slots at which the analysis gives up, so that it takes linear time.
 const MAX_AVERAGE_LIVE: usize = 64;
 
-/// For each instruction, the slots that are live before it. Static slots are left out.
+/// For each instruction, the slots that are live before it, in order and without static ones.
 pub fn live_slots(function: &Function) -> Option<Vec<Vec<Slot>>> {
     let code = &function.code;
     let mut jumps = vec![Vec::new(); function.labels];
