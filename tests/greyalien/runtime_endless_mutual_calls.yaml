@@ -1,0 +1,3 @@
+version: 1
+stderr_contains: ["runtime error: stack overflow"]
+exit: 1
