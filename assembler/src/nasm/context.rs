@@ -11,6 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::limits::{Budget, MAX_OUTPUT};
 use super::listing::Listing;
 use super::names::{Name, Names};
+use super::padding::Padding;
 use super::sections::Sections;
 use super::symbols::{Place, Symbols};
 use super::{Options, Result};
@@ -46,6 +47,8 @@ pub struct Context<'a> {
     pub here: Place,
     /// The label that local labels belong to.
     pub scope: Option<Name>,
+    /// What `align` pads with.
+    pub padding: Padding,
     /// From 1.
     pub pass: u32,
     /// The labels have settled, so this pass writes bytes and reports errors in values.
@@ -73,6 +76,7 @@ impl<'a> Context<'a> {
             origin: None,
             here: Place::default(),
             scope: None,
+            padding: Padding::PLAIN,
             pass: 0,
             is_final: false,
             must_reread: false,
@@ -117,7 +121,7 @@ impl<'a> Context<'a> {
         self.diagnostics.clear();
         self.reported.clear();
         self.expansions.clear();
-        self.scope = None;
+        (self.scope, self.padding) = (None, Padding::PLAIN);
         self.listing = (self.is_final && self.options.listing).then(Listing::default);
     }
 

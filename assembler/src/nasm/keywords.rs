@@ -50,6 +50,7 @@ pub enum Directive {
     Absolute,
     Align,
     AlignB,
+    AlignMode,
     At,
     Bits,
     Common,
@@ -60,7 +61,7 @@ pub enum Directive {
     Global,
     IEnd,
     IStruc,
-    /// It changes nothing that we do.
+    /// `cpu`: every instruction is always allowed.
     Ignored,
     IncBin,
     Org,
@@ -110,6 +111,7 @@ const DIRECTIVES: &[(&str, Directive)] = &[
     ("absolute", Directive::Absolute),
     ("align", Directive::Align),
     ("alignb", Directive::AlignB),
+    ("alignmode", Directive::AlignMode),
     ("at", Directive::At),
     ("bits", Directive::Bits),
     ("common", Directive::Common),

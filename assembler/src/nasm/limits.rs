@@ -18,18 +18,21 @@ pub const MAX_PASSES: u32 = 1_000;
 pub const MAX_LINE: usize = 1 << 20;
 /// Tokens that macros and `%rep` produce in one pass, and statements that `times` runs one by one.
 const MAX_EXPANSION: usize = 20_000_000;
-/// The same, and the statements run, over all passes.
+/// Lines that they produce in one pass. Each may be kept in memory.
+const MAX_EXPANDED_LINES: usize = 2_000_000;
+/// Tokens produced and statements run, over all passes.
 const MAX_WORK: usize = 400_000_000;
 
 #[derive(Default)]
 pub struct Budget {
     expansion: usize,
+    lines: usize,
     work: usize,
 }
 
 impl Budget {
     pub fn start_pass(&mut self) {
-        self.expansion = 0;
+        (self.expansion, self.lines) = (0, 0);
     }
 
     pub fn expand(&mut self, tokens: usize, span: Span) -> Result<()> {
@@ -40,6 +43,17 @@ impl Budget {
         }
         let message = format!("expansion passes the limit of {MAX_EXPANSION} tokens");
         Err(Diagnostic::error(span, message))
+    }
+
+    pub fn expand_line(&mut self, span: Span) -> Result<()> {
+        self.lines += 1;
+        if self.lines <= MAX_EXPANDED_LINES {
+            return Ok(());
+        }
+        Err(Diagnostic::error(
+            span,
+            format!("expansion passes the limit of {MAX_EXPANDED_LINES} lines"),
+        ))
     }
 
     pub fn work(&mut self, steps: usize) {

@@ -8,7 +8,9 @@
 
 use std::fmt::Write;
 
-const BYTES_PER_ROW: usize = 9;
+use super::layout::Fixup;
+
+const ROW_WIDTH: usize = 18;
 /// Of one statement, so that an `incbin` does not fill the listing.
 const MOST_ROWS: usize = 64;
 
@@ -27,16 +29,38 @@ impl Listing {
         (self.number, self.depth, self.line) = (number, depth, Some(line.replace("\\\n", "")));
     }
 
-    pub fn add_bytes(&mut self, offset: u64, bytes: &[u8]) {
-        for (index, row) in bytes.chunks(BYTES_PER_ROW).enumerate().take(MOST_ROWS) {
-            let done = index * BYTES_PER_ROW;
-            let mut digits: String = row.iter().map(|byte| format!("{byte:02X}")).collect();
-            match bytes.len() - done {
-                ..=BYTES_PER_ROW => {}
-                rest if index + 1 == MOST_ROWS => digits = format!("<bin {rest:X}h>"),
-                _ => digits.push('-'),
+    /// What the linker fills in is shown in `[]`, or in `()` if it is relative.
+    pub fn add_bytes(&mut self, start: u64, bytes: &[u8], mut fixups: &[Fixup]) {
+        let (mut row, mut row_start, mut rows, mut done) = (String::new(), 0, 1, 0);
+        while done < bytes.len() {
+            let (size, text) = match fixups {
+                [fixup, rest @ ..] if fixup.offset == start + done as u64 => {
+                    fixups = rest;
+                    let (size, zeros) = (fixup.kind.size(), "00".repeat(fixup.kind.size()));
+                    (
+                        size,
+                        if fixup.kind.is_relative() {
+                            format!("({zeros})")
+                        } else {
+                            format!("[{zeros}]")
+                        },
+                    )
+                }
+                _ => (1, format!("{:02X}", bytes[done])),
+            };
+            if row.len() + text.len() > ROW_WIDTH {
+                self.add_note(start + row_start as u64, &(std::mem::take(&mut row) + "-"));
+                (row_start, rows) = (done, rows + 1);
             }
-            self.add_note(offset + done as u64, &digits);
+            if rows > MOST_ROWS {
+                row = format!("<bin {:X}h>", bytes.len() - done);
+                break;
+            }
+            row += &text;
+            done += size;
+        }
+        if !row.is_empty() {
+            self.add_note(start + row_start as u64, &row);
         }
     }
 

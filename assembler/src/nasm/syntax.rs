@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 use super::encode::Mnemonic;
 use super::keywords::{Modifier, Prefix};
 use super::names::Name;
+use super::padding::Padding;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Binary {
@@ -182,7 +183,7 @@ pub enum Action {
 }
 
 pub enum Filler {
-    Nops,
+    Nops(Padding),
     Zeros,
     /// Run once for each missing byte.
     Given(Box<Action>),

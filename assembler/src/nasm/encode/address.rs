@@ -4,8 +4,9 @@ use iced_x86::{Code, Instruction, OpKind, Register};
 
 use super::Role;
 use crate::nasm::keywords::register_name;
+use crate::nasm::sum::Hint;
 use crate::nasm::syntax::Brackets;
-use crate::nasm::value::{Hint, Registers, Value};
+use crate::nasm::value::{Registers, Value};
 
 #[derive(Clone, Copy)]
 pub struct Address {

@@ -6,7 +6,7 @@ use iced_x86::{Code, DecoderOptions, EncodingKind, OpCodeOperandKind, Register};
 use indexmap::IndexMap;
 use smallvec::SmallVec;
 
-use super::dialect;
+use super::spelling;
 
 pub struct Mnemonic {
     pub name: String,
@@ -233,7 +233,7 @@ static MNEMONICS: LazyLock<Vec<Mnemonic>> = LazyLock::new(|| {
         }
         if let Some(form) = Form::plain(code) {
             let name = format!("{:?}", code.mnemonic()).to_ascii_lowercase();
-            dialect::spell(&name, form, &mut |name, form| match table.get_mut(name) {
+            spelling::spell(&name, form, &mut |name, form| match table.get_mut(name) {
                 Some(forms) => forms.push(form),
                 None => _ = table.insert(name.to_owned(), vec![form]),
             });

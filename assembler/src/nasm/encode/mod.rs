@@ -1,14 +1,15 @@
 //! Chooses an instruction's encoding from iced-x86's opcode tables.
 //!
-//! `forms` turns each table row into the ways of writing it, with the help of `dialect`, which holds
-//! all that is peculiar to NASM. `matching` finds the first form that suits the operands. iced-x86
-//! then encodes it with zeros for all numbers, and the caller fills in those fields.
+//! `forms` turns each table row into the ways of writing it, with the help of `spelling` and
+//! `dialect`, which hold all that is peculiar to NASM. `matching` finds the first form that suits the
+//! operands. iced-x86 then encodes it with zeros for all numbers, and the caller fills in those fields.
 
 mod address;
 mod dialect;
 mod explain;
 mod forms;
 mod matching;
+mod spelling;
 
 use iced_x86::{Encoder, Instruction, OpCodeOperandKind, OpKind, Register};
 use polyemu_diagnostics::{Diagnostic, Span};

@@ -90,11 +90,8 @@ impl Layout {
         };
         if is_settled {
             let number = target.offset.wrapping_sub(if is_relative { offset } else { 0 });
-            return if fits(number, field) {
-                Ok(write(bytes, field, number))
-            } else {
-                Err(out_of_range(number, field))
-            };
+            write(bytes, field, number);
+            return if fits(number, field) { Ok(()) } else { Err(out_of_range(number, field)) };
         }
         let kind = relocation_kind(field, is_relative)
             .ok_or_else(|| error("this `wrt` does not suit its operand"))?;
@@ -106,6 +103,7 @@ impl Layout {
             (target.base, target.offset) =
                 (Base::External(label), target.offset.wrapping_sub(place.offset));
         }
+        write(bytes, field, 0);
         let fixup = Fixup { offset: offset as u64, kind, base: target.base, addend: target.offset };
         self.sections[self.section as usize].fixups.push(fixup);
         Ok(())

@@ -4,6 +4,7 @@
 //! earlier ones work with guesses. A statement remembers what cannot change, so that later passes
 //! skip most of the work.
 
+mod data;
 mod emit;
 mod fields;
 
@@ -15,7 +16,7 @@ use super::context::{Context, Origin};
 use super::encode::reaches_short;
 use super::names::Name;
 use super::symbols::{Base, Place};
-use super::syntax::{Action, Expression, Filler, Node};
+use super::syntax::{Action, Expression, Filler};
 use super::{Result, sections};
 
 pub struct Statement {
@@ -262,7 +263,6 @@ impl Layout {
         filler: &mut Filler,
         span: Span,
     ) -> Result<()> {
-        const NOP: u8 = 0x90;
         let alignment = sections::alignment(context.number(boundary)?)
             .map_err(|message| Diagnostic::error(boundary.span, message))?;
         if let Base::Section(index) = self.place.base {
@@ -271,27 +271,20 @@ impl Layout {
         }
         let missing = (self.place.offset as u64).wrapping_neg() % alignment;
         match filler {
-            Filler::Nops if self.holds_bytes(context) => {
-                let mut nop = Action::Bytes { bytes: [NOP][..].into(), is_code: true };
-                self.repeat(context, missing, &mut nop, span)
+            Filler::Nops(padding) if self.holds_bytes(context) => {
+                padding.fill(missing).into_iter().try_for_each(|(bytes, count)| {
+                    self.repeat(
+                        context,
+                        count,
+                        &mut Action::Bytes { bytes: bytes.into(), is_code: true },
+                        span,
+                    )
+                })
             }
             Filler::Given(action) if self.holds_bytes(context) => {
                 self.repeat(context, missing, action, span)
             }
             _ => self.reserve(context, missing, span),
         }
-    }
-}
-
-/// The label of a jump whose length depends on nothing else.
-fn plain_target(instruction: &super::syntax::Instruction) -> Option<Name> {
-    let [operand] = &instruction.operands[..] else { return None };
-    let is_plain = operand.brackets.is_none()
-        && operand.qualifiers == Default::default()
-        && instruction.prefixes == Default::default()
-        && operand.expression.wrt.is_none();
-    match operand.expression.nodes[..] {
-        [Node::Symbol(label, _)] if is_plain => Some(label),
-        _ => None,
     }
 }

@@ -10,6 +10,7 @@ use super::input::{Input, Parsed, comma, expected, fail, fault, kind};
 use crate::nasm::keywords::{Directive, Keyword};
 use crate::nasm::lexer::{COLON, COMMA, Kind, span_of, spell};
 use crate::nasm::names::Name;
+use crate::nasm::padding::Padding;
 use crate::nasm::syntax::{Action, Binary, Expression, Filler, Node};
 use crate::nasm::{Format, sections};
 
@@ -52,7 +53,8 @@ impl Parser<'_, '_> {
             Directive::Org => {
                 self.expression(input).map(|(rest, it)| (rest, Action::Org(it.into())))?
             }
-            Directive::Align => self.align(input, Filler::Nops)?,
+            Directive::Align => self.align(input, Filler::Nops(self.context.padding))?,
+            Directive::AlignMode => return self.align_mode(input),
             Directive::AlignB => self.align(input, Filler::Zeros)?,
             Directive::Bits => {
                 let (rest, bits) = self.known_number(input)?;
@@ -130,6 +132,26 @@ impl Parser<'_, '_> {
             Err(_) => (input, usual),
         };
         Ok((input, Action::Align(boundary.into(), filler)))
+    }
+
+    /// alignmode = mode ["," ("nojmp" | expression)]
+    fn align_mode<'t>(&mut self, input: Input<'t>) -> Parsed<'t, ()> {
+        let word = |input: Input| {
+            input.first().map_or("", |it| self.context.names.lower_case_text(it.text))
+        };
+        let Some(mut padding) = Padding::named(word(input)) else {
+            return expected("`generic`, `nop`, `k7`, `k8` or `p6`", input);
+        };
+        let (rest, jump_above) = match comma(&input[1..]) {
+            Ok((rest, _)) if word(rest) == "nojmp" => (&rest[1..], None),
+            Ok((rest, _)) => {
+                self.known_number(rest).map(|(rest, it)| (rest, u64::try_from(it).ok()))?
+            }
+            Err(_) => (&input[1..], padding.jump_above),
+        };
+        padding.jump_above = jump_above;
+        self.context.padding = padding;
+        Ok((rest, ()))
     }
 
     /// declaration = name [":" (type | binding | visibility)* [size]]

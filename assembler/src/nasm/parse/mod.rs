@@ -16,6 +16,7 @@ use super::context::Context;
 use super::keywords::{self, Directive, Keyword};
 use super::lexer::{COLON, Kind, Token, span_of};
 use super::names::Name;
+use super::symbols::Base;
 use super::syntax::{Action, Expression};
 use super::{Format, Result};
 use input::{Input, Parsed, end, expected, fail, kind};
@@ -25,6 +26,7 @@ use input::{Input, Parsed, end, expected, fail, kind};
 pub struct State {
     is_default_relative: bool,
     has_declared_bits: bool,
+    warned_section: Option<u32>,
     /// The open `struc`.
     structure: Option<(Name, Span)>,
     /// The open `istruc`s.
@@ -172,8 +174,20 @@ impl Parser<'_, '_> {
         }
     }
 
+    /// Warns of the two slips that make an instruction do other than it says.
     fn check_mode(&mut self, span: Span) {
         let is_flat = self.context.options.format == Format::Bin;
+        if let (false, Base::Section(index)) = (is_flat, self.context.here.base)
+            && let Some((name, section)) =
+                self.context.sections.declarations.get_index(index as usize)
+            && !(section.kind.executable || section.kind.zeroed)
+            && self.state.warned_section.replace(index) != Some(index)
+        {
+            let message =
+                format!("this instruction is in section `{name}`, which is not executable");
+            self.context
+                .report(Diagnostic::warning(span, message).help("code belongs in `section .text`"));
+        }
         if is_flat && !std::mem::replace(&mut self.state.has_declared_bits, true) {
             let message = "this is assembled as 64-bit code, where NASM would assume 16 bits";
             self.context.report(Diagnostic::warning(span, message).help("add `bits 64`"));

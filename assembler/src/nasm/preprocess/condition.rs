@@ -51,11 +51,8 @@ impl Preprocessor<'_, '_> {
         let first = line[0];
         if directive == Directive::If {
             let state = if self.is_skipping() { State::Done } else { self.decide(line)? };
-            return Ok(self.conditions.push(Condition {
-                span: first.span,
-                state,
-                has_else: false,
-            }));
+            self.conditions.push(Condition { span: first.span, state, has_else: false });
+            return Ok(());
         }
         let outside = self.frames.last().map_or(0, |frame| frame.open_conditions);
         let open = if self.conditions.len() > outside { self.conditions.pop() } else { None };
@@ -70,7 +67,8 @@ impl Preprocessor<'_, '_> {
             _ => State::Done,
         };
         condition.has_else = directive == Directive::Else;
-        Ok(self.conditions.push(condition))
+        self.conditions.push(condition);
+        Ok(())
     }
 
     fn decide(&mut self, line: Line) -> Result<State> {

@@ -94,7 +94,8 @@ impl Preprocessor<'_, '_> {
                 self.tokenize(&text, directive)?
             }
         };
-        Ok(self.define(head, ignores_case, Body::Tokens(body)))
+        self.define(head, ignores_case, Body::Tokens(body));
+        Ok(())
     }
 
     /// The text that `%assign`, a string directive, or the function for the same job gives.
@@ -189,7 +190,8 @@ impl Preprocessor<'_, '_> {
                 Some(_) => return Err(self.expected("the innermost context", directive, tokens)),
             },
         };
-        Ok(self.scopes.push(Scope { name, id }))
+        self.scopes.push(Scope { name, id });
+        Ok(())
     }
 
     fn message(&mut self, word: &str, directive: Token, tokens: &[Token]) -> Result<()> {

@@ -160,12 +160,13 @@ impl<'a> Preprocessor<'a, '_> {
         }
     }
 
-    /// Lists a line that a macro or `%rep` gave.
-    pub(super) fn list_expansion(&mut self, line: &[Token]) {
+    /// Counts and lists a line to assemble, if a macro or `%rep` gave it.
+    pub(super) fn note_expansion(&mut self, line: &[Token]) -> Result<()> {
+        if self.frames.last().is_none_or(|frame| matches!(frame.source, Source::Text { .. })) {
+            return Ok(());
+        }
         let context = &mut *self.context;
-        if let (Some(listing), Some(frame)) = (&mut context.listing, self.frames.last())
-            && !matches!(frame.source, Source::Text { .. })
-        {
+        if let Some(listing) = &mut context.listing {
             let text = format!("    {}", lexer::spell(line, &context.names));
             listing.add_line(
                 context.sources.location(line[0].span).line,
@@ -173,6 +174,7 @@ impl<'a> Preprocessor<'a, '_> {
                 &text,
             );
         }
+        context.budget.expand_line(line[0].span)
     }
 
     /// The lines up to the directive that closes `opener`, none of them empty.

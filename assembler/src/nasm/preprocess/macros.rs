@@ -148,7 +148,8 @@ impl Preprocessor<'_, '_> {
         let definition =
             Macro { name, ignores_case, is_recursive, arity, defaults, takes_label, body };
         let macros = self.macros.entry(self.context.names.lower_case(name.text)).or_default();
-        Ok(macros.push(definition.into()))
+        macros.push(definition.into());
+        Ok(())
     }
 
     pub(super) fn undefine_macro(&mut self, name: Name, arity: &Arity) {

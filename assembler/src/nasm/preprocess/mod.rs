@@ -86,7 +86,7 @@ impl<'a, 'b> Preprocessor<'a, 'b> {
             if line.is_empty() {
                 continue;
             }
-            self.list_expansion(&line);
+            self.note_expansion(&line)?;
             if let Some(line) = self.use_macro(line)? {
                 self.note_section(&line);
                 return Ok(Some(line));

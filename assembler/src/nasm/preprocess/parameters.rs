@@ -9,6 +9,13 @@ use super::{Line, Preprocessor, put};
 use crate::nasm::lexer::{Kind, Token};
 use crate::nasm::{Result, limits};
 
+/// What a `%1` or `%%label` stands for.
+enum Meaning<'a> {
+    Tokens(&'a [Token]),
+    Text(String),
+    None,
+}
+
 fn is_joinable(token: &Token) -> bool {
     matches!(token.kind, Kind::Word | Kind::Number)
 }
@@ -48,7 +55,11 @@ impl Preprocessor<'_, '_> {
             token.follows_space |= lost_space;
             let before = out.len();
             match token.kind {
-                Parameter | MacroLocal => self.put_parameter(token, &mut out)?,
+                Parameter | MacroLocal => match self.meaning(token)? {
+                    Meaning::Tokens(tokens) => put(&mut out, tokens, token),
+                    Meaning::Text(text) => out.extend(self.tokenize(&text, token)?),
+                    Meaning::None => out.push(token),
+                },
                 _ => out.push(token),
             }
             lost_space = token.follows_space && out.len() == before;
@@ -60,27 +71,27 @@ impl Preprocessor<'_, '_> {
         self.join(out, false)
     }
 
-    fn put_parameter(&mut self, token: Token, out: &mut Line) -> Result<()> {
+    fn meaning(&self, token: Token) -> Result<Meaning<'_>> {
         let reference = &self.text(token)[1..];
         let text = match self.current_use() {
             // Outside a macro, `7%2` is a remainder.
             None if token.kind == Kind::Parameter && !reference.starts_with('?') => {
                 format!("% {reference}")
             }
-            None => return Ok(out.push(token)),
+            None => return Ok(Meaning::None),
             Some((_, call)) => match reference {
                 _ if token.kind == Kind::MacroLocal => {
                     format!("..@{}.{}", call.id, &reference[1..])
                 }
                 "0" => call.arguments.len().to_string(),
-                "00" => return Ok(put(out, call.label.as_slice(), token)),
+                "00" => return Ok(Meaning::Tokens(call.label.as_slice())),
                 "?" | "??" => self.text(call.definition.name).to_owned(),
                 _ if reference.contains(':') => self.range(call, reference, token)?,
                 _ => {
                     let index = reference.trim_start_matches(['+', '-']).parse().unwrap_or(0);
                     let argument = call.argument(index);
                     if !reference.starts_with(['+', '-']) {
-                        return Ok(put(out, argument, token));
+                        return Ok(Meaning::Tokens(argument));
                     }
                     let code = self.spell(argument).to_ascii_lowercase();
                     let opposite = negated(&code).ok_or_else(|| {
@@ -92,7 +103,7 @@ impl Preprocessor<'_, '_> {
                 }
             },
         };
-        Ok(out.extend(self.tokenize(&text, token)?))
+        Ok(Meaning::Text(text))
     }
 
     /// The arguments that `%{first:last}` stands for. Negative numbers count from the end.

@@ -6,6 +6,7 @@ use super::Preprocessor;
 use super::define::{Body, Head};
 use crate::nasm::keywords::{Directive, Keyword};
 use crate::nasm::lexer::{self, Kind, Token};
+use crate::nasm::padding::Padding;
 use crate::nasm::{Format, Result};
 
 /// The version of NASM whose dialect this is.
@@ -70,9 +71,17 @@ impl Preprocessor<'_, '_> {
 
     pub(super) fn use_package(&mut self, directive: Token, tokens: &[Token]) -> Result<()> {
         let name = tokens.first().map(|&it| self.lower_case(it).trim_matches(['"', '\'']));
-        if name != Some("altreg") {
-            return Err(self.expected("`altreg`, the one package that we have", directive, tokens));
+        match name {
+            Some("altreg") => self.define_other_register_names(),
+            Some("smartalign") => {
+                self.context.padding = Padding::named("generic").unwrap_or(Padding::PLAIN)
+            }
+            _ => return Err(self.expected("`altreg` or `smartalign`", directive, tokens)),
         }
+        Ok(())
+    }
+
+    fn define_other_register_names(&mut self) {
         let low_bytes = ["al", "cl", "dl", "bl", "spl", "bpl", "sil", "dil"];
         let words = ["ax", "cx", "dx", "bx", "sp", "bp", "si", "di"];
         for (number, (byte, word)) in low_bytes.into_iter().zip(words).enumerate() {
@@ -87,6 +96,5 @@ impl Preprocessor<'_, '_> {
         for (number, high_byte) in ["ah", "ch", "dh", "bh"].into_iter().enumerate() {
             self.define_plain(&format!("r{number}h"), high_byte);
         }
-        Ok(())
     }
 }
