@@ -12,6 +12,7 @@ test   gdb              gdb          gdb         -
 test   nasm             nasm         nasm        nasm
 test   tmux             tmux         tmux        -
 lint   python3-venv     python3      python      python
+bench  nasm             nasm         nasm        nasm
 bench  nodejs           nodejs       nodejs      node
 bench  python3          python3      python      python
 bench  qemu-user        qemu-user    qemu-user   -

@@ -1,0 +1,4 @@
+%ifndef SUPPORT
+%define SUPPORT
+        db __LINE__
+%endif

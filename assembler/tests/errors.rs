@@ -1,0 +1,247 @@
+//! Bad input: each error names its cause, at its line and column.
+
+use polyemu_assembler::nasm::{self, Format, Options, Piece};
+use polyemu_diagnostics::{Diagnostic, SourceMap, Span, with_deep_stack};
+
+fn describe(sources: &SourceMap, diagnostic: &Diagnostic) -> String {
+    let place = |span| sources.describe(span).replace("a.asm:", "");
+    let related =
+        diagnostic.related.iter().map(|(span, note)| format!(" / {} {note}", place(*span)));
+    let help = diagnostic.help.iter().map(|help| format!(" / {help}"));
+    let (start, rest) =
+        (diagnostic.span.map(place).unwrap_or_default(), String::from_iter(related.chain(help)));
+    format!("{start} {}{rest}", diagnostic.message)
+}
+
+/// The errors, or else the warnings.
+fn messages(text: impl AsRef<[u8]> + Send, format: Format) -> Result<Vec<String>, Vec<String>> {
+    with_deep_stack(|| {
+        let mut sources = SourceMap::new();
+        let file = sources.add("a.asm", text);
+        let outcome =
+            nasm::assemble_file(&mut sources, file, &Options { format, ..Options::default() });
+        let all =
+            |diagnostics: Vec<_>| diagnostics.iter().map(|it| describe(&sources, it)).collect();
+        outcome.map(|assembly| all(assembly.warnings)).map_err(all)
+    })
+}
+
+/// Each row is a program, whose lines are parted by ` ¶ `, and the start of its first error.
+fn assert_refused(rows: &[(&str, &str)]) {
+    let wrong = rows.iter().filter_map(|(text, expected)| {
+        let found = messages(text.replace(" ¶ ", "\n"), Format::Elf64);
+        let is_right = found.as_ref().is_err_and(|errors| errors[0].starts_with(expected));
+        (!is_right).then(|| format!("{text:.80}: {found:?}"))
+    });
+    assert_eq!(Vec::from_iter(wrong).join("\n"), "");
+}
+
+#[test]
+fn operands() {
+    assert_refused(&[
+        ("mov eax, bx", "1:1 invalid operand sizes: there is no `mov r32, r16` / expected `mov r8"),
+        (
+            "inc [rax]",
+            "1:5 operand size is not specified; expected `byte`, `word`, `dword` or `qword`",
+        ),
+        ("movzx eax, [rax]", "1:12 operand size is not specified; expected `byte` or `word`"),
+        ("mov [rax], [rbx]", "1:1 `mov` can have at most one memory operand"),
+        ("add rax", "1:1 `add` expects 2 operands, found 1"),
+        (
+            "lea rax, rbx",
+            "1:1 invalid operands: there is no `lea r64, r64` / expected `lea r32, m`",
+        ),
+        ("mov ah, sil", "1:1 `ah` cannot be used with a 64-bit operand"),
+        ("mov eax, [rax + rbx + rcx]", "1:10 an address can have at most two registers"),
+        ("mov eax, [rax * 6]", "1:10 expected a scale of 1, 2, 4 or 8, found 6"),
+        ("mov eax, [rax - rbx]", "1:10 expected a scale of 1, 2, 4 or 8, found -1"),
+        ("mov eax, [rsp * 2]", "1:10 the stack pointer cannot be scaled"),
+        ("mov eax, [rax + ebx]", "1:10 the registers of an address must have the same size"),
+        ("mov eax, rbx + 1", "1:10 expected a register or a number, found both"),
+        ("mov eax, dword ptr [rbx]", "1:16 `ptr` is not a NASM keyword"),
+        ("lea rax, [rip + 4]", "1:11 undefined symbol `rip` / write `[rel label]`"),
+        ("vaddps zmm0, zmm1, zmm2", "1:8 undefined symbol `zmm0` / the vector registers are"),
+    ]);
+}
+
+#[test]
+fn values_out_of_range() {
+    assert_refused(&[
+        ("mov al, 256", "1:9 256 is out of range for a byte; expected -128 to 255"),
+        ("dw 1, 0x10000", "1:7 65536 is out of range for a word"),
+        (
+            "and rax, 0xFFFFFFF0",
+            "1:10 4294967280 is out of range for a dword; expected -2147483648",
+        ),
+        ("add eax, byte 200", "1:15 200 is out of range for a byte; expected -128 to 127"),
+        ("mov eax, [rbx + 0x80000000]", "1:11 2147483648 is out of range"),
+        (
+            "jmp short x ¶ resb 128 ¶ x:",
+            "1:11 this short jump is out of range: the distance is 128",
+        ),
+        ("x: resb 127 ¶ loop x", "2:6 this short jump is out of range: the distance is -129"),
+        ("dq 18446744073709551616", "1:4 `18446744073709551616` does not fit in 64 bits"),
+        ("dd 1e39", "1:4 this number is too large for a float of 4 bytes"),
+        ("mov rax, 'ninebytes'", "1:10 a string that is used as a number can have at most 8 bytes"),
+        ("times 2 - 3 nop", "1:7 expected a count of 0 or more, found -1"),
+        ("align 3", "1:7 an alignment must be a power of two"),
+        ("db 1 / 0", "1:4 division by zero"),
+    ]);
+}
+
+#[test]
+fn symbols() {
+    assert_refused(&[
+        ("count: ¶ jmp cuont", "2:5 undefined symbol `cuont` / did you mean `count`?"),
+        ("call puts", "1:6 undefined symbol `puts` / if another file or a library defines it"),
+        ("f: ¶ .x: ¶ g: jmp .x", "3:8 undefined symbol `g.x`"),
+        ("x: nop ¶ x: nop", "2:1 duplicate symbol `x` / 1:1 it is first defined here"),
+        ("x equ 1 ¶ x equ 2", "2:1 duplicate symbol `x`"),
+        ("a equ b ¶ b equ a", "1:7 `b` has no value: its `equ` is circular"),
+        ("x: db x & 1", "1:7 this operator needs numbers, not addresses"),
+        ("x: dq x + x", "1:7 the linker cannot compute this combination of addresses"),
+        ("x: times x nop", "1:10 expected a number, found an address"),
+        ("rax: nop", "1:1 `rax` is a reserved word"),
+        ("%if later ¶ %endif ¶ later equ 1", "1:5 `later` is not defined before this line"),
+        ("a: times 1 - (b - a) nop ¶ b:", "2:1 the value of `b` has not settled after 1000 passes"),
+    ]);
+}
+
+#[test]
+fn other_modes() {
+    assert_refused(&[
+        ("bits 32", "1:1 32-bit mode is not served; expected `bits 64`"),
+        ("[BITS 16]", "1:2 16-bit mode is not served"),
+        ("use32", "1:1 32-bit mode is not served"),
+        ("push eax", "1:1 `push r32` does not exist in 64-bit mode"),
+        ("pushad", "1:1 `pushad` does not exist in 64-bit mode"),
+        ("mov al, [bx + si]", "1:9 `bx` cannot form an address"),
+        ("org 0x7C00", "1:1 `org` is only for flat binaries"),
+    ]);
+}
+
+#[test]
+fn syntax() {
+    assert_refused(&[
+        ("mvo rax, 1", "1:1 unknown instruction `mvo` / did you mean `mov`?"),
+        ("start mvo rax, 1", "1:7 unknown instruction `mvo`"),
+        ("mov rax 1", "1:9 expected `,` or the end of the line, found `1`"),
+        ("mov rax, [rbx", "1:14 expected `]`, found the end of the line"),
+        ("db 'open", "1:4 this string has no closing '"),
+        ("db “hi”", "1:4 unexpected curly quote"),
+        ("mov\u{A0}rax, 1", "1:4 unexpected non-breaking space"),
+        ("nop # comment", "1:5 unexpected character `#` / a comment starts with `;`"),
+        ("mov eax, 1.5", "1:10 expected an integer, found the float `1.5`"),
+        ("db 12z", "1:4 `12z` is not a valid number"),
+        ("section .data writable", "1:9 unknown section attribute `writable`"),
+        ("struc s ¶ .x: resb 1", "1:1 `struc` has no `endstruc`"),
+        ("struc s ¶ .x: db 1 ¶ endstruc", "2:5 a structure or `absolute` block cannot hold bytes"),
+        (
+            "struc s ¶ .x: resb 1 ¶ endstruc ¶ istruc s ¶ dw 1 ¶ iend",
+            "6:1 this field starts before",
+        ),
+        ("incbin 'absent'", "1:8 cannot find the file `absent`"),
+    ]);
+    let errors = messages(b"nop ; caf\xE9\ndb 'caf\xE9'", Format::Elf64).unwrap_err();
+    assert!(errors[0].starts_with("2:8 byte 0xE9 is not valid UTF-8"), "{errors:?}");
+}
+
+#[test]
+fn preprocessor() {
+    let nested =
+        "%macro inner 1 ¶ mov al, %1 ¶ %endmacro ¶ %macro outer 0 ¶ inner 300 ¶ %endmacro ¶ outer";
+    assert_refused(&[
+        (
+            nested,
+            "2:9 300 is out of range for a byte; expected -128 to 255 / 5:1 in this use of macro `inner` / 7:1 in this use of macro `outer`",
+        ),
+        ("%define big 300 ¶ db big", "2:4 300 is out of range"),
+        ("%macro m 1-2 ¶ %endmacro ¶ m", "3:1 macro `m` expects 1 to 2 arguments, found 0"),
+        ("%macro m 0 ¶ m ¶ %endmacro ¶ m", "2:1 macro `m` cannot use itself"),
+        ("%define f(a) a ¶ db f(1, 2)", "2:4 macro `f` is not defined for 2 arguments"),
+        ("%macro m 0 ¶ nop", "1:1 this `%macro` has no `%endmacro`"),
+        ("%macro m", "1:1 `%macro` expects the number of parameters"),
+        ("%if 1 ¶ nop", "1:1 this `%if` has no `%endif`"),
+        ("%if 1 ¶ %else ¶ %else ¶ %endif", "3:1 `%else` after `%else`"),
+        ("%endrep", "1:1 `%endrep` without `%rep`"),
+        ("%defien x", "1:1 unknown preprocessor directive `%defien` / did you mean `%define`?"),
+        ("%assign n 3 ¶ %error too many: n", "2:1 too many: 3"),
+        ("times 9 nop ¶ %if $ - $$ > 8 ¶ %error 'too long' ¶ %endif", "3:1 too long"),
+        ("%include 'absent.inc'", "1:10 cannot find the file `absent.inc`"),
+        ("%%x: nop", "1:1 `%%x` is used outside a macro"),
+        ("jmp %$x", "1:5 `%$x` has no context"),
+    ]);
+}
+
+#[test]
+fn runaway_input_meets_a_limit() {
+    let doubling = String::from_iter((0..40).map(|n| format!("%define m{n} m{0} m{0}\n", n + 1)));
+    assert_refused(&[
+        ("%rep 1000001 ¶ %endrep", "1:6 `%rep` 1000001 times passes the limit of 1000000"),
+        (
+            "%rmacro m 0 ¶ m ¶ %endmacro ¶ m",
+            "2:1 macros and includes nest deeper than the limit of 1000",
+        ),
+        ("times 1 << 40 nop", "1:1 the output passes the limit of 256 MiB"),
+        ("times 1 << 20 times 1 << 20 db 0", "1:1 the output passes the limit of 256 MiB"),
+        ("db (1 << 40) dup 1", "1:1 the output passes the limit of 256 MiB"),
+        ("section .bss ¶ resq 1 << 62", "2:1 this reserves more than the limit of 64 TiB"),
+        (
+            "%define x a ¶ %rep 99 ¶ %xdefine x x %+ x ¶ %endrep",
+            "3:17 a line expands past the limit",
+        ),
+        (&format!("{doubling}db m0"), "41:4 a line expands past the limit"),
+        (&format!("db {}1", "(".repeat(9_000)), "1:2005 nesting is deeper than the limit of 2000"),
+        (
+            &format!("%rep 1000000 ¶ %if 0 ¶ {} ¶ %endif ¶ %endrep", "x ".repeat(9_000)),
+            "3:1 expansion passes the limit",
+        ),
+    ]);
+}
+
+#[test]
+fn long_flat_input_works() {
+    let chain = String::from_iter((0..10_000).map(|n| format!("c{n} equ c{} + 1\n", n + 1)));
+    let branches = "%elif 0\n".repeat(10_000);
+    let text =
+        format!("dd c0{}\n{chain}c10000 equ 0\n%if 0\n{branches}%endif", " + 1".repeat(100_000));
+    let mut sources = SourceMap::new();
+    let file = sources.add("a.asm", text);
+    let assembly = nasm::assemble_file(&mut sources, file, &Options::default()).unwrap();
+    assert_eq!(assembly.object.sections[0].data, 110_000u32.to_le_bytes());
+}
+
+#[test]
+fn likely_slips_get_a_warning() {
+    let rows = [
+        (
+            "sycall",
+            Format::Elf64,
+            "1:1 `sycall` is not an instruction, so it is a label, which nothing uses / did you mean `syscall`?",
+        ),
+        (
+            "section .text:\nret",
+            Format::Elf64,
+            "2:1 this instruction is in section `.text:`, which is not executable",
+        ),
+        ("section .bss\ndb 1", Format::Elf64, "2:1 this section is zeroed at start-up"),
+        ("%warning careful", Format::Elf64, "1:1 careful"),
+        ("ret", Format::Bin, "1:1 this is assembled as 64-bit code"),
+    ];
+    for (text, format, expected) in rows {
+        let warnings = messages(text, format).unwrap();
+        assert!(matches!(&warnings[..], [only] if only.starts_with(expected)), "{warnings:?}");
+    }
+    assert_eq!(messages("again\njmp again", Format::Elf64), Ok(vec![]));
+}
+
+#[test]
+fn pieces_of_another_source_keep_their_places() {
+    let mut sources = SourceMap::new();
+    let file = sources.add("a.sl", "word\n:asm f { mov al, 300 } ;");
+    let generated = Piece::Generated { text: "f:\ndb 400".into(), origin: Span::new(file, 10..11) };
+    let pieces = [generated, Piece::Source(Span::new(file, 13..26))];
+    let errors = nasm::assemble(&mut sources, "a.sl", &pieces, &Options::default()).unwrap_err();
+    let places = errors.iter().map(|error| sources.describe(error.span.unwrap()));
+    assert_eq!(Vec::from_iter(places), ["a.sl:2:6", "a.sl:2:18"]);
+}

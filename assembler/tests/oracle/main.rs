@@ -1,0 +1,5 @@
+//! Compares the assembler with NASM, which must be installed.
+
+mod compare;
+mod programs;
+mod sweep;

@@ -1,0 +1,5 @@
+version: 1
+args: [alpha, two words]
+stdout: |
+  alpha
+  two words

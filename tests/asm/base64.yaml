@@ -1,0 +1,3 @@
+version: 1
+stdout: |
+  TWFueSBoYW5kcyBtYWtlIGxpZ2h0IHdvcmsu

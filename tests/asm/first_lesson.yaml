@@ -1,0 +1,4 @@
+version: 1
+stdout: |
+  Hello, class!
+exit: 14

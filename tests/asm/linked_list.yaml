@@ -1,0 +1,5 @@
+version: 1
+stdout: |
+  new: 16
+  one: 10
+  two: 20

@@ -1,0 +1,4 @@
+version: 1
+stdout: |
+  from the child
+  7

@@ -1,0 +1,3 @@
+version: 1
+stdout: |
+  Jul qvq gur puvpxra pebff gur ebnq?

@@ -1,0 +1,3 @@
+version: 1
+stdout: |
+  1229

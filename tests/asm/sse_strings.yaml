@@ -1,0 +1,3 @@
+version: 1
+stdout: |
+  SIXTEEN AT A TIME, WITH SSE2.

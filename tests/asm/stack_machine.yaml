@@ -1,0 +1,5 @@
+version: 1
+stdout: |
+  3
+  2
+  1
