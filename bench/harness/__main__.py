@@ -8,13 +8,14 @@ import sys
 import tempfile
 from pathlib import Path
 
+import assembling
 import building
 import emulator
 import native
 from measure import BENCH, Bench, RunError
 from suite import Suite
 
-SUITES = [*native.SUITES, *building.SUITES, *emulator.SUITES]
+SUITES = [*native.SUITES, *building.SUITES, *assembling.SUITES, *emulator.SUITES]
 NAME_WIDTH = 28
 CELL_WIDTH = 34
 
