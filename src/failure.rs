@@ -6,6 +6,8 @@ use std::io::{self, Write};
 /// A command's exit status, or why it stopped early.
 pub type Outcome = Result<u8, Failure>;
 
+const CLOSED_PIPE: u8 = 128 + 13;
+
 pub struct Failure {
     status: u8,
     message: Option<String>,
@@ -35,9 +37,13 @@ impl Failure {
     /// the status is that of a process ended by SIGPIPE.
     pub fn writing(target: impl Display, error: io::Error) -> Failure {
         match error.kind() {
-            io::ErrorKind::BrokenPipe => Failure::silent(141),
+            io::ErrorKind::BrokenPipe => Failure::silent(CLOSED_PIPE),
             _ => Failure::error(format!("cannot write {target}: {error}")),
         }
+    }
+
+    pub fn is_closed_pipe(&self) -> bool {
+        self.status == CLOSED_PIPE
     }
 
     /// Prints the message and gives the exit status.

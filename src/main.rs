@@ -9,6 +9,7 @@ mod native;
 mod output;
 mod program;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{ArgAction, Parser};
@@ -27,8 +28,22 @@ struct Cli {
     verbose: u8,
 }
 
+/// The command line, with the original L2 compiler's `-v N` spelled as N times `-v`.
+fn arguments() -> Vec<OsString> {
+    let mut arguments: Vec<_> = std::env::args_os().collect();
+    let own = arguments.iter().take_while(|argument| *argument != "--").count();
+    let with_level = arguments[..own].windows(2).enumerate().find_map(|(at, pair)| {
+        let level: u8 = pair[1].to_str()?.parse().ok()?;
+        (pair[0] == "-v" || pair[0] == "--verbose").then_some((at, level))
+    });
+    if let Some((at, level)) = with_level {
+        arguments.splice(at..at + 2, vec!["-v".into(); level.into()]);
+    }
+    arguments
+}
+
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::parse_from(arguments());
     log::start(cli.verbose);
     let outcome = polyemu_diagnostics::with_deep_stack(|| cli.command.execute());
     ExitCode::from(outcome.unwrap_or_else(failure::Failure::report))

@@ -7,7 +7,9 @@ use std::process::{Command, ExitStatus};
 
 use clap::{Args, ValueEnum};
 use polyemu_diagnostics::SourceFile;
+use polyemu_driver::Language;
 
+use super::{doc, repl};
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, FileKind};
 use crate::program::{BuildFlags, Translated};
@@ -37,7 +39,7 @@ enum Emit {
   echo 'fn main() -> int { return 7; }' | polyemu build - --lang turbo")]
 pub struct BuildArgs {
     /// The source file; - is standard input
-    #[arg(required_unless_present = "clean")]
+    #[arg(required_unless_present_any = ["clean", "repl", "docs"])]
     source: Option<PathBuf>,
 
     /// Where to write; - is standard output [default: a.out, or - for text]
@@ -80,11 +82,39 @@ pub struct BuildArgs {
     #[arg(long, help_heading = "L2 options", conflicts_with_all = ["emit", "run", "dbg"])]
     script: bool,
 
+    /// The same as `polyemu repl`
+    #[arg(long, help_heading = "L2 options", conflicts_with = "docs")]
+    repl: bool,
+
+    /// The same as `polyemu doc`
+    #[arg(long, help_heading = "L2 options")]
+    docs: bool,
+
+    /// What --docs searches for
+    #[arg(long, help_heading = "L2 options", value_name = "QUERY", requires = "docs")]
+    docs_query: Option<String>,
+
+    /// A further folder for --docs to read
+    #[arg(long, help_heading = "L2 options", value_name = "DIR", requires = "docs")]
+    docs_root: Vec<PathBuf>,
+
     #[command(flatten)]
     flags: BuildFlags,
 }
 
 pub fn execute(mut args: BuildArgs) -> Outcome {
+    if args.repl {
+        return repl::execute(repl::ReplArgs { file: args.source, flags: args.flags });
+    }
+    if args.docs {
+        let roots = args.docs_root.into_iter().chain(args.source).collect();
+        return doc::execute(doc::DocArgs {
+            docs_query: args.docs_query,
+            roots,
+            ..Default::default()
+        });
+    }
+    args.check_output()?;
     args.no_artifact |= args.script;
     args.flags.l2.ct_run_main |= args.script;
     let Some(source) = args.source.as_deref().filter(|_| !args.clean) else {
@@ -144,6 +174,20 @@ pub fn execute(mut args: BuildArgs) -> Outcome {
 }
 
 impl BuildArgs {
+    /// Catches the slip of `-o other.turbo`. Files that the build reads are protected besides.
+    fn check_output(&self) -> Result<(), Failure> {
+        let Some(path) = &self.output else { return Ok(()) };
+        if path == Path::new("-") && (self.run || self.dbg) {
+            return Err(Failure::usage("--run and --dbg need the output in a file"));
+        }
+        let has_text = fs::metadata(path).is_ok_and(|found| found.is_file() && found.len() > 0);
+        if has_text && Language::of_path(path).is_some() && !is_by_product(path) {
+            let name = path.display();
+            return Err(Failure::usage(format!("refusing to overwrite the source file {name}")));
+        }
+        output::protect_inputs(path, self.flags.options().libraries.iter().map(Path::new))
+    }
+
     /// `TEMP/NAME` with an ending; the folder is made if it is missing.
     fn by_product(&self, source: &Path, ending: &str) -> Result<PathBuf, Failure> {
         fs::create_dir_all(&self.temp_dir)

@@ -6,7 +6,9 @@ mod check;
 mod completions;
 mod diff;
 mod disasm;
+mod doc;
 mod profile;
+mod repl;
 mod run;
 mod sysroot;
 mod verify;
@@ -26,6 +28,10 @@ pub enum Command {
     Sysroot(sysroot::SysrootArgs),
     Disasm(disasm::DisasmArgs),
     Asm(asm::AsmArgs),
+    #[command(long_flag = "repl")]
+    Repl(repl::ReplArgs),
+    #[command(long_flag = "docs")]
+    Doc(doc::DocArgs),
     Completions(completions::CompletionsArgs),
 }
 
@@ -41,6 +47,8 @@ impl Command {
             Command::Sysroot(args) => sysroot::execute(args),
             Command::Disasm(args) => disasm::execute(args),
             Command::Asm(args) => asm::execute(args),
+            Command::Repl(args) => repl::execute(args),
+            Command::Doc(args) => doc::execute(args),
             Command::Completions(args) => completions::execute(args),
         }
     }

@@ -88,6 +88,16 @@ fn a_failed_build_keeps_the_old_output_and_the_source() {
 }
 
 #[test]
+fn verbosity_is_a_count_or_a_number() {
+    let scratch = fibonacci();
+    for flags in [&["-v"][..], &["-v", "2"]] {
+        let built = scratch.polyemu(&[&["build"], flags, &["fibonacci.turbo"]].concat());
+        assert!(!built.succeeds().stderr_has("front end took").stderr.contains("TRACE"));
+    }
+    assert_eq!(scratch.polyemu(&["build", "-v", "0", "fibonacci.turbo"]).succeeds().stderr, "");
+}
+
+#[test]
 fn checking_writes_nothing() {
     let scratch = fibonacci();
     scratch.polyemu(&["check", "fibonacci.turbo"]).succeeds();

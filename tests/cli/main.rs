@@ -6,12 +6,14 @@
 mod asm;
 mod build;
 mod disasm;
+mod doc;
 mod emit_asm;
-mod l2;
 mod greyalien;
+mod l2;
 mod random;
 mod random_greyalien;
 mod random_turbo;
+mod repl;
 mod support;
 mod terminal;
 mod turbo;

@@ -6,6 +6,7 @@
 mod assembly;
 mod l2;
 mod language;
+pub mod reference;
 mod sid;
 mod turbo;
 mod unit;
@@ -15,7 +16,7 @@ use std::path::PathBuf;
 use polyemu_assembler::link::{Libraries, Search};
 use polyemu_diagnostics::{Diagnostic, FileId, SourceMap};
 pub use polyemu_ir::OptLevel;
-pub use polyemu_l2::{Options as L2Options, Session as L2Session, library as l2_library};
+pub use polyemu_l2::{Options as L2Options, Session as L2Session};
 pub use polyemu_runtime::Settings as RuntimeSettings;
 
 pub use l2::{L2Settings, Transcript, l2_session};

@@ -1,5 +1,7 @@
 //! A compilation that stays open, for a REPL.
 
+use std::path::Path;
+
 use polyemu_diagnostics::{Diagnostic, FileId, SourceMap, Span};
 
 use crate::compiler::Compiler;
@@ -25,7 +27,18 @@ impl Session {
 
     /// Reads top-level text, which messages call `name`, and gives its warnings.
     pub fn define(&mut self, name: &str, text: &str) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
-        self.input(name, text, |compiler, _| {
+        let file = self.compiler.sources.add(name, text);
+        self.define_from(file)
+    }
+
+    /// Like [`Session::define`] for a file, whose imports are looked for beside it first.
+    pub fn load(&mut self, path: &Path) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
+        let file = self.compiler.sources.load(path).map_err(|error| vec![error.into()])?;
+        self.define_from(file)
+    }
+
+    fn define_from(&mut self, file: FileId) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
+        self.input(file, |compiler, _| {
             compiler.parse_program();
             Ok(())
         })
@@ -34,7 +47,8 @@ impl Session {
     /// Runs the body of a word as a compiled program would. Gives the status if it calls `exit`.
     pub fn run(&mut self, text: &str) -> Result<Option<u8>, Vec<Diagnostic>> {
         let (mut stacks, mut status) = (self.stacks.clone(), None);
-        self.input("<input>", text, |compiler, file| {
+        let file = self.compiler.sources.add("<input>", text);
+        self.input(file, |compiler, file| {
             let site = Span::new(file, 0..0).into();
             let code = compiler.parse_loose_body(site)?;
             match compiler.run_as_compiled(code, &mut stacks) {
@@ -49,15 +63,13 @@ impl Session {
 
     fn input(
         &mut self,
-        name: &str,
-        text: &str,
+        file: FileId,
         read: impl FnOnce(&mut Compiler, FileId) -> Result<(), Error>,
     ) -> Result<Vec<Diagnostic>, Vec<Diagnostic>> {
         let compiler = &mut self.compiler;
         let before = (compiler.dictionary.clone(), compiler.includes.clone());
         let (latest, hook) = (compiler.parser.latest, compiler.parser.hook);
         compiler.steps_left = compiler.options.step_limit;
-        let file = compiler.sources.add(name, text);
         if let Err(error) = compiler.open(file).and_then(|()| read(compiler, file)) {
             compiler.diagnostics.push(error.into_diagnostic());
         }
