@@ -10,6 +10,7 @@ mod doc;
 mod emit_asm;
 mod greyalien;
 mod l2;
+mod l2_library;
 mod random;
 mod random_greyalien;
 mod random_turbo;
