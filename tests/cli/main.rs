@@ -8,6 +8,7 @@ mod build;
 mod disasm;
 mod doc;
 mod emit_asm;
+mod files;
 mod greyalien;
 mod l2;
 mod l2_library;
