@@ -7,6 +7,18 @@ macro __PERCENT 0 37 ;
 macro __LETTER_I 0 105 ;
 macro __LETTER_S 0 115 ;
 
+macro __EACH_BYTE 0 0x0101010101010101 ;
+macro __LOW_SEVEN_BITS 0 0x7F7F7F7F7F7F7F7F ;
+
+# Searches take eight bytes at a time. The result has the top bit of each byte that is 0 in `x`.
+#__zero_bytes [* | x] -> [* | marks]
+inline word __zero_bytes
+    dup __LOW_SEVEN_BITS band __LOW_SEVEN_BITS + bor __LOW_SEVEN_BITS bor bnot
+end
+
+#__equal_bytes [*, addr | byte] -> [* | marks]
+inline word __equal_bytes __EACH_BYTE * swap @ bxor __zero_bytes end
+
 #__new_string [* | len] -> [*, addr | len]
 word __new_string dup 1 + alloc swap end
 
@@ -47,7 +59,15 @@ end
 # The length of a string that ends with a NUL.
 #strlen [* | addr] -> [* | len]
 word strlen
-    dup while dup c@ do 1 + end swap -
+    # An aligned cell never reaches into the next page, which may be missing.
+    dup while dup 7 band do
+        dup c@ not if goto done end
+        1 +
+    end
+    while dup @ __zero_bytes not do 8 + end
+    while dup c@ do 1 + end
+    label done
+    swap -
 end
 
 # The value of decimal digits, which may follow a `-`. They are not checked.
@@ -90,6 +110,11 @@ end
 #__index_of [*, addr, len | byte] -> [* | index]
 word __index_of
     >r >r 0
+    while dup r@ 7 - < do
+        2dup + 1 rpick __equal_bytes if goto near end
+        8 +
+    end
+    label near
     while dup r@ < do
         2dup + c@ 1 rpick == if goto done end
         1 +
@@ -106,10 +131,13 @@ word indexof __index_of end
 # How often a byte occurs in a string, which stays.
 #count_char_in_str [*, addr, len | byte] -> [*, addr, len | count]
 word count_char_in_str
-    >r 2dup 0 -rot for
+    >r 0 2 pick 2 pick 8 / for
+        tuck 1 rpick __equal_bytes 7 shr __EACH_BYTE * 56 shr + swap 8 +
+    end
+    2 pick 8 % for
         tuck c@ 1 rpick == + swap 1 +
     end
-    drop rdrop
+    drop r> 256 u< *
 end
 
 # The letter of the `%i` or `%s` that a string starts with, or 0.
