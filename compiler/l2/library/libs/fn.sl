@@ -54,26 +54,57 @@ compile-only
 word __fn-is? swap token-lexeme string= end
 compile-only
 
+# Whether `text` names a word, and a `(` is the first of the tokens.
+#__fn-call? [*, tokens, depths | text] -> [* | flag]
+word __fn-call?
+    dup identifier? -rot map-has? nip not band
+    over list-empty? not band if list-peek-front nip "(" __fn-is? else drop 0 end
+end
+compile-only
+
+# The tokens' texts, with each `f(a, b)` as `((a) (b) f)`, which `shunt` puts in the order of a call.
+# `open` holds, for each open parenthesis, the word that it calls or else nil.
+#__fn-group-calls [*, tokens | depths] -> [* | texts]
+word __fn-group-calls
+    list-new list-new with __tokens __depths __texts __open in
+        while __tokens list-empty? not do
+            __texts __tokens list-pop-front nip token-lexeme
+            __tokens __depths 2 pick __fn-call? if
+                __open swap list-append drop
+                __tokens list-pop-front 2drop
+                "(" list-append "("
+            else dup "(" string= if
+                __open nil list-append drop
+            else dup "," string= if
+                drop ")" list-append "("
+            else dup ")" string= __open list-empty? not band if
+                __open list-pop nip
+                dup nil? if drop else >r list-append r> list-append ")" end
+            end
+            list-append drop
+        end
+        __texts
+    end
+end
+compile-only
+
 # infix = "return" EXPRESSION ";"
-#__fn-infix [* | tokens] -> [* | postfix]
+#__fn-infix [*, depths | tokens] -> [* | postfix]
 word __fn-infix
     list-pop ";" __fn-is? not if "fn: `return` and its expression must end with `;`" parse-error end
     list-pop-front drop
     dup list-empty? if "fn: `return` needs an expression" parse-error end
-    list-new swap dup list-length for
-        list-pop-front token-lexeme rot swap list-append swap
-    end
-    drop shunt
+    swap __fn-group-calls shunt
 end
 compile-only
 
 # body = "{" ( infix | POSTFIX ) "}"
-#__fn-body [*] -> [* | postfix]
+#__fn-body [* | depths] -> [* | postfix]
 word __fn-body
     "{" __fn-expect
     "+-*/%" lexer-new lexer-collect-brace nip
     dup list-empty? if "fn: the body is empty" parse-error end
-    list-peek-front "return" __fn-is? if __fn-infix end
+    list-peek-front "return" __fn-is? if __fn-infix else nip end
 end
 compile-only
 
@@ -90,13 +121,14 @@ end
 compile-only
 
 # `fn NAME(int a, int b) { BODY }` defines a word whose first parameter is the deepest cell. A body
-# that starts with `return` is one infix expression; any other is postfix. The parameters are on the
-# return stack, so they cannot be named inside the body's own `for` or `>r`.
+# that starts with `return` is one infix expression, which may hold calls such as `f(a, b+1)`; any
+# other is postfix. The parameters are on the return stack, so they cannot be named inside the body's
+# own `for` or `>r`.
 #fn [*] -> [*]
 word fn
     next-token __fn-parameters >r >r
     list-new 1 rpick for ">r" list-append end
-    __fn-body dup list-length for
+    r@ __fn-body dup list-length for
         list-pop-front rot 1 rpick rot __fn-translate swap
     end
     drop rdrop
