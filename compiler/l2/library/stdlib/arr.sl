@@ -165,4 +165,4 @@ word sorted8 tuck __duplicate tuck swap __sort_bytes end
 
 # Copies `n` cells, the lowest first.
 #arr_copy_elements [*, dst, src | n] -> [*]
-word arr_copy_elements __cells copy-bytes end
+word arr_copy_elements 0 max __cells copy-bytes end

@@ -27,7 +27,7 @@ end
 word fdump
     "[*" write_buf
     for r@ __put_separator r@ 1 - pick puti end
-    "]" puts
+    "]\n" write_buf
 end
 
 # Prints the top `n` cells of the return stack like one side of a stack effect.
@@ -35,7 +35,7 @@ end
 word frdump
     "[*" write_buf
     for r@ __put_separator r@ rpick puti end
-    "]" puts
+    "]\n" write_buf
 end
 
 #__fail [*, addr | len] -> [*]

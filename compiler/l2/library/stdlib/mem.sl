@@ -15,12 +15,12 @@ word free __unmap end
 # Copies bytes, the lowest first.
 #memcpy [*, dst, src | len] -> [*, dst | len]
 word memcpy
-    >r over swap r@ copy-bytes r>
+    >r over swap r@ 0 max copy-bytes r>
 end
 
 # Sets `len` bytes.
 #memset [*, addr, len | byte] -> [*]
-word memset fill-bytes end
+word memset swap 0 max swap fill-bytes end
 
 # Moves a block's bytes into a new block of another size. On failure the old block stays.
 #realloc [*, addr, old_size | new_size] -> [* | addr2] || [* | neg_errno]
