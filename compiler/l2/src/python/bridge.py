@@ -4,6 +4,9 @@ The compiler starts this script and talks to it in JSON, one message a line. It 
 (`define`, `macro` or `intrinsic`) and answers the calls that come back, until `done` or `failed`.
 """
 
+# JSON and the blocks' own values have no static type, and running the blocks is the purpose.
+# ruff: noqa: ANN401, S102
+
 from __future__ import annotations
 
 import io
