@@ -128,11 +128,11 @@ pub fn execute(mut args: BuildArgs) -> Outcome {
         output::protect_inputs(path, sources.files().iter().filter_map(SourceFile::path))?;
         output::write_file(path, bytes, kind)
     };
-    let mut optimised = unit.optimise(args.flags.level());
     if let Some(path) = &args.dump_cfg {
         let path = path.clone().map_or_else(|| args.by_product(source, GRAPH_ENDING), Ok)?;
-        write(&path, optimised.dot().as_bytes(), FileKind::Data)?;
+        write(&path, unit.dot().as_bytes(), FileKind::Data)?;
     }
+    let mut optimised = unit.optimise(args.flags.level());
     if args.emit_asm {
         let path = args.by_product(source, ASSEMBLY_ENDING)?;
         if path.exists() && !is_generated(&path) {

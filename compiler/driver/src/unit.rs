@@ -30,6 +30,14 @@ impl Unit {
         Unit { name, module, objects, libraries, link_options, warnings, main_run }
     }
 
+    /// The control-flow graphs, in Graphviz's language. They are those of `-O0`, where each function
+    /// of the source still has its own.
+    pub fn dot(&self) -> String {
+        let mut module = self.module.clone();
+        polyemu_ir::optimise(&mut module, OptLevel::O0);
+        module.to_dot()
+    }
+
     pub fn optimise(mut self, level: OptLevel) -> Optimised {
         timed("optimiser", || polyemu_ir::optimise(&mut self.module, level));
         Optimised(self)
@@ -43,11 +51,6 @@ impl Optimised {
     /// The IR as text.
     pub fn ir(&self) -> String {
         self.0.module.to_string()
-    }
-
-    /// The control-flow graphs, in Graphviz's language.
-    pub fn dot(&self) -> String {
-        self.0.module.to_dot()
     }
 
     /// Turns the module into the first of the objects, unless that has been done.

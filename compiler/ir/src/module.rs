@@ -173,7 +173,7 @@ impl Data {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Module {
     pub functions: Table<FuncId, Function>,
     pub data: Table<DataId, Data>,

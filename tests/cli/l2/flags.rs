@@ -61,7 +61,7 @@ fn a_stdlib_in_the_working_folder_comes_before_the_bundled_one() {
 
 #[test]
 fn the_graph_has_a_cluster_for_each_word() {
-    let scratch = program("word down dup if 1 - down down end end word main argc down end");
+    let scratch = program("word down dup if 1 - end end word main argc down end");
     scratch.polyemu(&["build", "a.sl", "--dump-cfg", "--check"]).succeeds();
     let graph = scratch.read_text("build/a.cfg.dot");
     assert!(["cluster", "down", "main"].iter().all(|part| graph.contains(part)), "{graph}");
