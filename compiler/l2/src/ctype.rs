@@ -51,6 +51,11 @@ pub struct Call {
 }
 
 impl Passed {
+    /// The bytes that it takes on the machine stack.
+    pub fn size(&self) -> u64 {
+        if let Passed::Struct(layout) = self { 8 * layout.eightbytes() } else { 8 }
+    }
+
     fn classes(&self) -> Vec<Class> {
         match self {
             Passed::Integer => vec![Class::Integer],
@@ -63,9 +68,10 @@ impl Passed {
 impl Prototype {
     /// The call that has `extras` variadic arguments.
     pub fn call(&self, extras: usize) -> Call {
-        let mut results = self.result.as_ref().map_or(vec![], Passed::classes);
-        let result_in_memory = results.contains(&Class::Memory);
-        results.retain(|&class| class != Class::Memory);
+        let result_in_memory =
+            self.result.as_ref().is_some_and(|it| it.size() > MAX_REGISTER_STRUCT);
+        let in_registers = self.result.as_ref().filter(|_| !result_in_memory);
+        let results = in_registers.map_or(vec![], Passed::classes);
         let (mut integers, mut floats) = (usize::from(result_in_memory), 0);
         let place = |passed: Passed| {
             let mut classes = passed.classes();

@@ -21,6 +21,7 @@ fn syntax() {
         ("word main with in end end", "2:16", "expected a variable"),
         ("struct S field x y end", "2:18", "expected the field's size"),
         ("extern int f(struct S s)", "2:14", "unknown struct `S`"),
+        ("cstruct S cfield a u8[70000] end\nextern int f(struct S s)", "3:12", "64 KiB"),
         ("extern f 1 2", "2:12", "0 or 1 results"),
         ("priority 1 macro m ;", "2:12", "`priority` must be followed by"),
         ("inline extern f", "2:8", "`inline` must be followed by"),

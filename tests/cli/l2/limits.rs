@@ -46,6 +46,13 @@ fn endless_recursion_is_refused() {
 }
 
 #[test]
+fn imports_nest_only_so_deep() {
+    let scratch = program("import 0.sl");
+    (0..2100).for_each(|n| scratch.write(&format!("{n}.sl"), format!("import {}.sl", n + 1)));
+    scratch.polyemu(&["check", "a.sl"]).exits_with(1).stderr_has("limit of 2000");
+}
+
+#[test]
 fn long_flat_input_compiles() {
     let sum = format!("word main argc {} print end", "1 + ".repeat(20_000));
     assert_eq!(output(&sum), "20001\n");

@@ -9,6 +9,7 @@ use crate::support::Scratch;
 const SUPPORT: &str = "import stdlib.sl
 import float.sl
 word call jmp end
+word jump-to swap neg swap jmp end
 word declare with a b c d in end end
 word mix swap 31 * + end
 word list-sum 0 over @ for over r@ 8 * + @ mix end swap dup @ 1 + 8 * free end
@@ -50,7 +51,7 @@ const OPERATIONS: &[Operation] = &[
 /// These leave the word that holds them without a known stack effect.
 #[rustfmt::skip]
 const IRREGULAR: &[Operation] = &[
-    ("turn", 2, 2), (">r counter r>", 2, 2), ("3 band pick", 5, 5), ("&mix call", 2, 1),
+    ("turn", 2, 2), (">r counter r>", 2, 2), ("3 band pick", 5, 5), ("&mix dup drop call", 2, 1), ("&mix jump-to", 2, 1),
     ("7 band dup >r for r@ end r> for mix end", 2, 1),
     ("1 band if 4 5 2 else 6 1 end for mix end", 2, 1),
     ("2 >r >r dup 1 band rpick rdrop rdrop", 2, 2),

@@ -187,6 +187,10 @@ impl Expander<'_, '_> {
     }
 
     fn unknown(&mut self, name: Name, site: Site) -> Result<()> {
+        // Looking for a similar name is too slow to repeat for each expansion of an inline word.
+        if !self.binder.unknown.insert((name, site.written)) {
+            return Ok(());
+        }
         let compiler = &self.binder.compiler;
         let error = compiler.unknown_word(compiler.dictionary.text(name), site);
         self.binder.report(error)
@@ -214,6 +218,13 @@ impl Expander<'_, '_> {
             Body::Code(code) if definition.inline || is_constant(&code) => {
                 return self.inline(word, &code, site);
             }
+            Body::Code(code) if self.only_jumps(&code) => match self.steps.last() {
+                Some(&(Inst::Pointer(target), _)) => {
+                    self.steps.pop();
+                    Inst::Call(target)
+                }
+                _ => Inst::CallIndirect,
+            },
             Body::Extern(declaration) => return self.extern_call(word, &declaration, site),
             Body::Assembly(snippet) if snippet.is_placed => Inst::Placed(Placed::Word(word)),
             Body::Python(block) if block.has_intrinsic => {
@@ -229,6 +240,16 @@ impl Expander<'_, '_> {
         };
         self.push(inst);
         Ok(())
+    }
+
+    /// Whether this is the body of `word call jmp end`, the idiom for an indirect call.
+    fn only_jumps(&self, code: &Code) -> bool {
+        let dictionary = &self.binder.compiler.dictionary;
+        let [Step { op: Op::Word(name), .. }] = code.steps[..] else { return false };
+        let word = dictionary[name].word.map(|word| &dictionary[word]);
+        word.is_some_and(|it| {
+            !it.compile_only && matches!(it.body, Body::Primitive(Primitive::Jump))
+        })
     }
 
     fn inline(&mut self, word: WordId, code: &Code, site: Site) -> Result<()> {

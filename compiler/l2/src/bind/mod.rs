@@ -11,7 +11,7 @@ pub use program::{CCall, Inst, Program, Routine, RoutineId, Text};
 
 use crate::assembly::{self, Labels, Line, START};
 use crate::compiler::Compiler;
-use crate::dictionary::{Body, WordId};
+use crate::dictionary::{Body, Name, WordId};
 use crate::error::Result;
 
 struct Binder<'a> {
@@ -22,15 +22,24 @@ struct Binder<'a> {
     reached: Vec<(WordId, RoutineId)>,
     labels: Option<Labels>,
     reported: FxHashSet<(Option<Span>, String)>,
+    unknown: FxHashSet<(Name, Span)>,
     fresh_names: usize,
 }
 
 impl Compiler {
     /// `start` is where a missing `main` is reported. Other errors go to the diagnostics too.
     pub fn bind(&mut self, start: Span) -> Program {
-        let (program, ids, reached, labels, reported, fresh_names) = Default::default();
-        let mut binder =
-            Binder { compiler: self, program, ids, reached, labels, reported, fresh_names };
+        let (program, ids, reached, labels, reported, unknown, fresh_names) = Default::default();
+        let mut binder = Binder {
+            compiler: self,
+            program,
+            ids,
+            reached,
+            labels,
+            reported,
+            unknown,
+            fresh_names,
+        };
         if let Err(error) = binder.bind_all(start) {
             binder.compiler.diagnostics.push(error.into_diagnostic());
         }

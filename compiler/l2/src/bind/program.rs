@@ -53,6 +53,8 @@ pub enum Inst {
     /// `syscall` with a known number of arguments.
     Syscall(u32),
     Call(RoutineId),
+    /// Calls the address on top of the stack.
+    CallIndirect,
     TailCall(RoutineId),
     CallC(Rc<CCall>),
     Label(Label),

@@ -49,7 +49,7 @@ impl Lowerer<'_, '_> {
     pub(super) fn call(&mut self, id: RoutineId) {
         let function = self.context.functions[id];
         let Some(effect) = self.context.effects.0[id] else {
-            return self.call_with_pointers(function.into());
+            return self.call_with_pointers(function.into(), None);
         };
         let args = self.passed_cells(effect.changes.map(|change| change.reads));
         let mut results = self.b.call(self.context.module, function, &args).into_iter();
@@ -62,8 +62,14 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    fn call_with_pointers(&mut self, callee: Callee) {
-        let args = self.write_back_both();
+    pub(super) fn call_indirect(&mut self) {
+        let (callee, address) = (self.context.module.indirect(Signature::stacks()), self.pop());
+        self.call_with_pointers(callee, Some(address));
+    }
+
+    fn call_with_pointers(&mut self, callee: Callee, address: Option<Value>) {
+        let mut args = self.write_back_both();
+        args.extend(address);
         let results = self.b.call(self.context.module, callee, &args);
         for (side, pointer) in Side::BOTH.into_iter().zip(results) {
             self.point_at(side, pointer);
@@ -121,7 +127,7 @@ impl Context<'_> {
         Side::BOTH.into_iter().for_each(|side| this.point_at(side, tops[side as usize]));
         if this.context.program.has_assembly() {
             let mark = this.context.module.import(MARK_STACK_BASE, Signature::stacks());
-            this.call_with_pointers(mark.into());
+            this.call_with_pointers(mark.into(), None);
         }
         this.call(main);
         if this.is_reachable {

@@ -138,7 +138,8 @@ impl Effects {
                 Primitive::Exit => return Some(Effect { changes: data(1, 0), returns: false }),
                 _ => return None,
             },
-            Inst::TailCall(_) | Inst::ListEnd(_) | Inst::ListFromMark | Inst::Placed(_) => {
+            Inst::CallIndirect | Inst::TailCall(_) => return None,
+            Inst::ListEnd(_) | Inst::ListFromMark | Inst::Placed(_) => {
                 return None;
             }
         };

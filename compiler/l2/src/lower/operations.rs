@@ -36,6 +36,7 @@ impl Lowerer<'_, '_> {
                 self.b.syscall(number, &args)
             }
             Inst::Call(id) => return self.call(id),
+            Inst::CallIndirect => return self.call_indirect(),
             Inst::TailCall(id) => return self.tail_call(Some(id)),
             Inst::CallC(ref call) => return self.call_c(call),
             Inst::Jump(label) => return self.jump(label),

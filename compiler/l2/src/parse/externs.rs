@@ -10,6 +10,7 @@ use crate::read::{Token, literal};
 
 /// The most arguments that a C call may have, variadic ones included.
 pub const MAX_ARGUMENTS: i64 = 1024;
+const MAX_ARGUMENT_BYTES: u64 = 64 << 10;
 
 /// A C type, perhaps with the declared name at its end.
 pub(super) struct TypeName<'a> {
@@ -94,6 +95,13 @@ impl Compiler {
             if is_last {
                 break;
             }
+        }
+        let bytes: u64 = prototype.parameters.iter().map(Passed::size).sum();
+        if prototype.parameters.len() > MAX_ARGUMENTS as usize || bytes > MAX_ARGUMENT_BYTES {
+            let kibibytes = MAX_ARGUMENT_BYTES >> 10;
+            let message =
+                format!("the arguments exceed the limit of {MAX_ARGUMENTS}, or of {kibibytes} KiB");
+            return self.syntax_error(last, message);
         }
         Ok((last.respelled(name), Extern::Function(prototype)))
     }

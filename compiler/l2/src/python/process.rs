@@ -10,6 +10,7 @@ use crate::error::{Result, fault};
 
 /// The names of Python 3, on Unix and then on Windows.
 const COMMANDS: [&str; 3] = ["python3", "python", "py"];
+const TIME_TO_START: Duration = Duration::from_secs(60);
 
 pub struct Process {
     child: Child,
@@ -23,14 +24,16 @@ impl Process {
     pub fn start(folder: &Path, time_limit: Duration) -> Result<Process> {
         // A command can exist and be something else, so the bridge must answer.
         let answering = |command| {
-            let mut process = Process::spawn(command, folder, time_limit)?;
-            process.receive().ok().map(|_| process)
+            let mut process = Process::spawn(command, folder)?;
+            process.receive().ok()?;
+            (process.time_limit, process.time_used) = (time_limit, Duration::ZERO);
+            Some(process)
         };
         let missing = "a `:py` block needs Python 3, and there is no `python3` on the PATH";
         COMMANDS.into_iter().find_map(answering).map_or_else(|| fault(missing), Ok)
     }
 
-    fn spawn(command: &str, folder: &Path, time_limit: Duration) -> Option<Process> {
+    fn spawn(command: &str, folder: &Path) -> Option<Process> {
         let mut child = Command::new(command)
             .args(["-B", "-c", include_str!("bridge.py")])
             .current_dir(Path::new(".").join(folder))
@@ -48,7 +51,7 @@ impl Process {
                 .map_while(|line| line.ok())
                 .try_for_each(|it| sender.send(it))
         });
-        Some(Process { child, input, output, time_limit, time_used: Duration::ZERO })
+        Some(Process { child, input, output, time_limit: TIME_TO_START, time_used: Duration::ZERO })
     }
 
     pub fn send(&mut self, message: &serde_json::Value) -> Result<()> {

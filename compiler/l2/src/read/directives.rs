@@ -6,7 +6,7 @@ use nom::character::complete::{char, space0, space1};
 use nom::combinator::{eof, rest, value};
 use nom::sequence::{preceded, terminated};
 use nom::{IResult, Parser};
-use polyemu_diagnostics::{Diagnostic, FileId, SourceMap, Span};
+use polyemu_diagnostics::{Diagnostic, FileId, MAX_NESTING, SourceMap, Span};
 use rustc_hash::FxHashSet;
 
 use super::lexer::{Cursor, RawKind};
@@ -40,6 +40,7 @@ struct Reader<'a> {
     sources: &'a mut SourceMap,
     options: &'a Options,
     text: &'a mut Text,
+    depth: usize,
 }
 
 impl Includes {
@@ -54,7 +55,7 @@ impl Includes {
         let path = sources.file(file).path();
         let place = Place::Disk(path.map_or_else(|| "-".into(), Into::into));
         self.0.insert(place.identity());
-        Reader { includes: self, sources, options, text }.file(file, &place)
+        Reader { includes: self, sources, options, text, depth: 0 }.file(file, &place)
     }
 }
 
@@ -104,10 +105,14 @@ impl Reader<'_> {
     }
 
     fn import(&mut self, path: &str, importer: &Place, span: Span) -> Result<(), Diagnostic> {
-        match self.open(path, importer, span)? {
-            Some((file, place)) => self.file(file, &place),
-            None => Ok(()),
+        let Some((file, place)) = self.open(path, importer, span)? else { return Ok(()) };
+        if self.depth == MAX_NESTING {
+            return Err(Diagnostic::too_deep(span));
         }
+        self.depth += 1;
+        self.file(file, &place)?;
+        self.depth -= 1;
+        Ok(())
     }
 
     fn c_import(&mut self, path: &str, importer: &Place, span: Span) -> Result<(), Diagnostic> {
