@@ -1,4 +1,4 @@
-//! `:py` blocks, which the host's Python runs in a child process (see `bridge.py`).
+//! `:py` blocks, which the host's Python runs in a child process (see the crate's `bridge/`).
 
 mod calls;
 mod process;

@@ -1,4 +1,4 @@
-//! The child process that runs `bridge.py`.
+//! The child process that runs the bridge.
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
@@ -10,6 +10,13 @@ use crate::error::{Result, fault};
 
 /// The names of Python 3, on Unix and then on Windows.
 const COMMANDS: [&str; 3] = ["python3", "python", "py"];
+/// The names and texts of the bridge's modules, each after those that it imports.
+const MODULES: [[&str; 2]; 3] = [
+    ["l2_channel", include_str!("../../bridge/l2_channel.py")],
+    ["l2_api", include_str!("../../bridge/l2_api.py")],
+    ["l2_server", include_str!("../../bridge/l2_server.py")],
+];
+
 const TIME_TO_START: Duration = Duration::from_secs(60);
 
 pub struct Process {
@@ -35,7 +42,8 @@ impl Process {
 
     fn spawn(command: &str, folder: &Path) -> Option<Process> {
         let mut child = Command::new(command)
-            .args(["-B", "-c", include_str!("bridge.py")])
+            .args(["-B", "-c", include_str!("../../bridge/start.py")])
+            .args(MODULES.as_flattened())
             .current_dir(Path::new(".").join(folder))
             // Otherwise the order of a set could make two builds differ.
             .env("PYTHONHASHSEED", "0")

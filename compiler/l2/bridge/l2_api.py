@@ -1,57 +1,14 @@
-"""Runs the `:py` blocks of one L2 compilation.
-
-The compiler starts this script and talks to it in JSON, one message a line. It sends a request
-(`define`, `macro` or `intrinsic`) and answers the calls that come back, until `done` or `failed`.
-"""
-
-# JSON and the blocks' own values have no static type, and running the blocks is the purpose.
-# ruff: noqa: ANN401, S102
+"""What a `:py` block sees: tokens, operations, the parser and the builder."""
 
 from __future__ import annotations
 
-import io
-import json
-import os
 import re
 import struct
-import sys
-import textwrap
-import traceback
-import types
-from collections.abc import Callable, Iterable, MutableSequence
+from collections.abc import Iterable, MutableSequence
 from dataclasses import dataclass, field
 from typing import Any
 
-# Whatever a block or its children do with the standard streams must not reach the messages.
-REQUESTS = os.fdopen(os.dup(0), encoding="utf-8")
-REPLIES = os.fdopen(os.dup(1), "w", encoding="utf-8")
-os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-os.dup2(2, 1)
-
-
-class ParseError(Exception):
-    """Fails the build with its message."""
-
-
-def send(kind: str, /, **fields: object) -> None:
-    REPLIES.write(json.dumps({"kind": kind, **fields}) + "\n")
-    REPLIES.flush()
-
-
-def ask(kind: str, /, **fields: object) -> Any:
-    send(kind, **fields)
-    answer = json.loads(REQUESTS.readline())
-    if "error" in answer:
-        raise ParseError(answer["error"])
-    return answer["value"]
-
-
-class CompilerOutput(io.TextIOBase):
-    """The compiler's standard output."""
-
-    def write(self, text: str) -> int:
-        ask("print", text=text)
-        return len(text)
+from l2_channel import ParseError, ask
 
 
 @dataclass
@@ -173,12 +130,12 @@ class Tokens(MutableSequence[Any]):
             raise IndexError("token index out of range")
         return index % length
 
-    def __getitem__(self, index: int | slice) -> Any:
+    def __getitem__(self, index: int | slice) -> Any:  # noqa: ANN401 - a token or a list
         if isinstance(index, slice):
             return [self[at] for at in range(*index.indices(len(self)))]
         return received(ask("get", index=self._checked(index)))
 
-    def __setitem__(self, index: int | slice, value: Any) -> None:
+    def __setitem__(self, index: int | slice, value: Any) -> None:  # noqa: ANN401
         if not isinstance(index, slice):
             index = self._checked(index)
             index, value = slice(index, index + 1), [value]
@@ -292,77 +249,3 @@ class Builder:
 
     def pop_to(self, register: str) -> None:
         self.lines += [f"mov {register}, [r12]", "lea r12, [r12 + 8]"]
-
-
-CONTEXT = MacroContext(Parser())
-BLOCKS: list[dict[str, Any]] = []
-GLOBALS = (
-    Token,
-    Op,
-    StructField,
-    ParseError,
-    MacroContext,
-    Definition,
-    Module,
-    is_identifier,
-    emit_definition,
-)
-
-
-def define(request: dict[str, Any]) -> object:
-    # A module of its own lets dataclasses and pickle find the block's globals.
-    module = types.ModuleType(f"l2_block_{len(BLOCKS)}")
-    sys.modules[module.__name__] = module
-    namespace = vars(module)
-    namespace.update({item.__name__: item for item in GLOBALS})
-    BLOCKS.append(namespace)
-    exec(
-        compile(textwrap.dedent(request["source"]), f"<block {len(BLOCKS) - 1}>", "exec"), namespace
-    )
-    return [callable(namespace.get(name)) for name in ("macro", "intrinsic")]
-
-
-def run_macro(request: dict[str, Any]) -> object:
-    result = BLOCKS[request["block"]]["macro"](CONTEXT)
-    for op in result or ():
-        if not isinstance(op, Op):
-            raise ParseError("`macro` must return None or a list of Op")
-        CONTEXT.emit_node(op)
-    return None
-
-
-def run_intrinsic(request: dict[str, Any]) -> object:
-    builder = Builder()
-    BLOCKS[request["block"]]["intrinsic"](builder)
-    return "\n".join(builder.lines)
-
-
-def report(error: BaseException) -> None:
-    """Sends the message, with the block and line that raised it."""
-    places = [(it.filename, it.lineno) for it in traceback.extract_tb(error.__traceback__)]
-    text = str(error)
-    if isinstance(error, SyntaxError):
-        places.append((error.filename or "", error.lineno))
-        text = error.msg
-    blocks = [(re.fullmatch(r"<block (\d+)>", name), line) for name, line in places]
-    own = [(int(block[1]), line) for block, line in blocks if block and line]
-    message = text if isinstance(error, ParseError) else f"{type(error).__name__}: {text}"
-    send("failed", message=message, place=own[-1] if own else None)
-
-
-def serve() -> None:
-    handlers: dict[str, Callable[[dict[str, Any]], object]]
-    handlers = {"define": define, "macro": run_macro, "intrinsic": run_intrinsic}
-    sys.stdout = CompilerOutput()
-    send("done", value=None)
-    while line := REQUESTS.readline():
-        request = json.loads(line)
-        try:
-            value = handlers[request["kind"]](request)
-        except BaseException as error:  # noqa: BLE001 - even `sys.exit()` is a compile error
-            report(error)
-        else:
-            send("done", value=value)
-
-
-serve()
