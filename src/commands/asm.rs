@@ -29,6 +29,7 @@ enum Format {
   polyemu asm examples/hello.asm -o hello
   polyemu asm examples/hello.asm -f elf64 --listing hello.lst")]
 #[command(mut_arg("level", |it| it.hide(true)), mut_arg("language", |it| it.hide(true)))]
+#[command(mut_args(crate::l2_flags::hide))]
 pub struct AsmArgs {
     /// Sources (- is standard input), and .o, .a or .so files to link with them
     #[arg(required = true, value_name = "FILE")]

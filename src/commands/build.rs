@@ -78,28 +78,28 @@ pub struct BuildArgs {
     #[arg(long, conflicts_with = "emit")]
     dbg: bool,
 
+    #[command(flatten)]
+    flags: BuildFlags,
+
     /// The same as --no-artifact --ct-run-main
-    #[arg(long, help_heading = "L2 options", conflicts_with_all = ["emit", "run", "dbg"])]
+    #[arg(long, help_heading = crate::l2_flags::HEADING, conflicts_with_all = ["emit", "run", "dbg"])]
     script: bool,
 
     /// The same as `polyemu repl`
-    #[arg(long, help_heading = "L2 options", conflicts_with = "docs")]
+    #[arg(long, help_heading = crate::l2_flags::HEADING, conflicts_with = "docs")]
     repl: bool,
 
     /// The same as `polyemu doc`
-    #[arg(long, help_heading = "L2 options")]
+    #[arg(long, help_heading = crate::l2_flags::HEADING)]
     docs: bool,
 
     /// What --docs searches for
-    #[arg(long, help_heading = "L2 options", value_name = "QUERY", requires = "docs")]
+    #[arg(long, help_heading = crate::l2_flags::HEADING, value_name = "QUERY", requires = "docs")]
     docs_query: Option<String>,
 
     /// A further folder for --docs to read
-    #[arg(long, help_heading = "L2 options", value_name = "DIR", requires = "docs")]
+    #[arg(long, help_heading = crate::l2_flags::HEADING, value_name = "DIR", requires = "docs")]
     docs_root: Vec<PathBuf>,
-
-    #[command(flatten)]
-    flags: BuildFlags,
 }
 
 pub fn execute(mut args: BuildArgs) -> Outcome {
