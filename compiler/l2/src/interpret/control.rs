@@ -99,7 +99,11 @@ impl Compiler {
         if run.as_compiled {
             return Error::fatal(self.error(failed, message));
         }
-        let error = self.error(run.started, message);
+        let may_mistake_string = message == "stack underflow" || message.ends_with("a string");
+        let mut error = self.error(run.started, message);
+        if may_mistake_string {
+            error = error.help("at compile time a string is one cell, not an address and a length");
+        }
         Error::fatal(error.related(self.expansions.place(failed), "while running this"))
     }
 }

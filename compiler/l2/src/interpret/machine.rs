@@ -62,8 +62,11 @@ impl Compiler {
         let sizes = format!("%define DSTK_BYTES {bytes}\n%define RSTK_BYTES {bytes}");
         let mut text: Vec<_> = assembly::lines(include_str!("machine.asm"), origin).collect();
         text.extend(assembly::lines(&sizes, origin));
-        text.extend(assembly::buffers(&self.bss, &Default::default(), origin));
-        self.load_text(text)
+        let with =
+            |own| [text.clone(), assembly::buffers(own, &Default::default(), origin)].concat();
+        let (own, default) = (with(&self.bss), with(&[]));
+        // The program's own lines may be unfinished as yet, or need its prelude.
+        self.load_text(own).or_else(|_| self.load_text(default))
     }
 
     pub(super) fn load(&mut self, address: u64, width: Width) -> Result<i64> {

@@ -85,7 +85,7 @@ impl Reader<'_> {
                     }
                     last.holds = !last.holds;
                 }
-                Some(Directive::EndIf) => drop(conditions.pop().ok_or_else(unmatched)?),
+                Some(Directive::EndIf) => _ = conditions.pop().ok_or_else(unmatched)?,
                 _ if !active => {}
                 Some(Directive::Import(path)) => self.import(path, place, span)?,
                 Some(Directive::CImport(path)) => self.c_import(path, place, span)?,
