@@ -166,6 +166,30 @@ fn c_programs_run_against_the_c_library() {
 }
 
 #[test]
+fn thread_local_variables_of_position_independent_code_work() {
+    let program = "
+        #include <pthread.h>
+        __thread int own = 1;
+        static __thread int first = 10, second = 20;
+        extern __thread int theirs;
+        void *bump(void *by) { own += (long)by; first += (long)by; second++; theirs++; return 0; }
+        int main(void) {
+            pthread_t other;
+            pthread_create(&other, 0, bump, (void *)100);
+            pthread_join(other, 0);
+            bump((void *)2);
+            return own + first + second + theirs;
+        }";
+    let folder = Folder::new();
+    folder
+        .compile("lib.c", "-fPIC", "__thread int theirs = 40;")
+        .sh("gcc -shared lib.o -o libt.so");
+    for flags in ["-O2 -fPIC -g", "-O2 -fPIC -fno-plt"] {
+        assert_eq!(folder.compile("a.c", flags, program).run("a.o t"), "status 77\n", "{flags}");
+    }
+}
+
+#[test]
 fn exceptions_and_inline_functions_of_cpp_work() {
     let shared = "inline int &count() { static int n; return n; }\n";
     let thrower =

@@ -4,6 +4,7 @@ mod file;
 mod read;
 mod relocatable;
 mod tables;
+mod thread_local;
 
 use elf::abi;
 

@@ -5,7 +5,7 @@ use elf::endian::LittleEndian;
 use elf::section::SectionHeader;
 use elf::{ElfBytes, ParseError, abi};
 
-use super::{BINDINGS, from_number, relocation_kind, symbol_kind};
+use super::{BINDINGS, from_number, relocation_kind, symbol_kind, thread_local};
 use crate::object::{
     Binding, Definition, Object, Relocation, Section, SectionId, SectionKind, Symbol, SymbolId,
     Target,
@@ -163,12 +163,24 @@ fn read_relocations(
     if section.name.is_empty() {
         return Ok(());
     }
-    for entry in file.section_data_as_relas(header)? {
+    let entries = file.section_data_as_relas(header)?;
+    let entries = match section.kind.executable {
+        true => thread_local::relax(&mut section.data, entries).ok_or_else(|| {
+            FormatError("it reaches a thread-local variable by an unknown sequence".into())
+        })?,
+        false => entries.collect(),
+    };
+    for entry in entries {
         let kind = match relocation_kind(entry.r_type) {
             Some(kind) => kind,
             // Debuggers do without the places of thread-local variables.
             None if entry.r_type == abi::R_X86_64_NONE || !section.kind.loaded => continue,
-            None => return Err(unsupported_relocation(entry.r_type)),
+            None => {
+                let number = entry.r_type;
+                return Err(FormatError(format!(
+                    "it has a relocation of the unsupported type {number}"
+                )));
+            }
         };
         let end = entry.r_offset.saturating_add(kind.size() as u64);
         if end > section.data.len() as u64 || entry.r_sym as usize >= object.symbols.len() {
@@ -178,14 +190,4 @@ fn read_relocations(
         section.relocations.push(Relocation { offset, kind, target, addend: entry.r_addend });
     }
     Ok(())
-}
-
-fn unsupported_relocation(number: u32) -> FormatError {
-    FormatError(match number {
-        abi::R_X86_64_TLSGD | abi::R_X86_64_TLSLD | abi::R_X86_64_DTPOFF32 => {
-            "its thread-local variables are made for a shared library; compile it without -fPIC"
-                .into()
-        }
-        _ => format!("it has a relocation of the unsupported type {number}"),
-    })
 }
