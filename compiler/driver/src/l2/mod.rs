@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::sync::{Arc, Mutex};
 
 use polyemu_diagnostics::{Diagnostic, FileId, SourceMap};
-use polyemu_emulator::{Machine, Until};
+use polyemu_emulator::{Machine, Stop, Until};
 use polyemu_l2::Session;
 
 use crate::{Errors, Options, Unit};
@@ -89,7 +89,12 @@ pub(crate) fn run_main(
     let config = Emulator::new(sources.folder(), options, false).config();
     let mut machine = Machine::load(executable, config)
         .map_err(|error| vec![Diagnostic::unplaced(format!("cannot run `main`: {error}"))])?;
-    machine.run(&Until::default(), &mut ());
+    // Nobody watches a run that goes into a transcript, so nobody would stop an endless one.
+    let limit = options.l2.transcript.as_ref().map(|_| options.l2.front_end.step_limit);
+    if machine.run(&Until { instructions: limit, ..Until::default() }, &mut ()) == Stop::Limit {
+        let error = Diagnostic::unplaced("`main` ran past the limit on compile-time steps");
+        return Err(vec![error.help("--ct-steps raises it")]);
+    }
     Ok(())
 }
 
