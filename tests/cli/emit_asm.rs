@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::support::{Scratch, project_file};
+use crate::support::{Finished, Scratch, project_file};
 
 /// Names that NASM reserves, or that clash with the runtime's.
 const AWKWARD_NAMES: &str = r#"
@@ -18,10 +18,10 @@ fn assert_same_behaviour(scratch: &Scratch, source: &str, level: &str) {
     scratch.polyemu(&["build", source, level, "--emit", "asm", "-o", "a.asm"]).succeeds();
     let script = "nasm -Werror -f elf64 a.asm && ld a.o -o by_nasm";
     scratch.run("sh", &["-c", script]).succeeds();
-    for program in ["./by_nasm"] {
+    scratch.polyemu(&["asm", "a.asm", "-o", "by_us"]).succeeds();
+    for program in ["./by_nasm", "./by_us"] {
         let again = scratch.run(program, &[]);
-        let seen =
-            |it: &crate::support::Finished| (it.status, it.stdout.clone(), it.stderr.clone());
+        let seen = |it: &Finished| (it.status, it.stdout.clone(), it.stderr.clone());
         assert_eq!(seen(&again), seen(&direct), "{source} {level} {program}");
     }
 }
