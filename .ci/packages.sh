@@ -9,7 +9,9 @@ build  pkg-config       pkgconf      pkgconf     pkgconf
 build  libclang-dev     clang-devel  clang       -
 test   binutils         binutils     binutils    -
 test   gdb              gdb          gdb         -
+test   musl-tools       musl-gcc     musl        -
 test   nasm             nasm         nasm        nasm
+test   python3          python3      python      python
 test   tmux             tmux         tmux        -
 lint   python3-venv     python3      python      python
 bench  nasm             nasm         nasm        nasm
@@ -17,6 +19,20 @@ bench  nodejs           nodejs       nodejs      node
 bench  python3          python3      python      python
 bench  qemu-user        qemu-user    qemu-user   -
 bench  valgrind         valgrind     valgrind    -
+hosts  bash-static                 -  -  -
+hosts  busybox-static              -  -  -
+hosts  cargo-web                   -  -  -
+hosts  g++-mingw-w64-x86-64-posix  -  -  -
+hosts  gcc-aarch64-linux-gnu       -  -  -
+hosts  gcc-mingw-w64-x86-64-posix  -  -  -
+hosts  golang-go                   -  -  -
+hosts  libc6-dev-arm64-cross       -  -  -
+hosts  python3                     -  -  -
+hosts  qemu-user                   -  -  -
+hosts  rust-web-src                -  -  -
+hosts  rustc-web                   -  -  -
+hosts  wine                        -  -  -
+hosts  wine64                      -  -  -
 TABLE
 }
 

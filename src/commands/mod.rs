@@ -11,6 +11,7 @@ mod profile;
 mod repl;
 mod run;
 mod sysroot;
+mod test;
 mod verify;
 
 use clap::Subcommand;
@@ -32,6 +33,7 @@ pub enum Command {
     Repl(repl::ReplArgs),
     #[command(long_flag = "docs")]
     Doc(doc::DocArgs),
+    Test(test::TestArgs),
     Completions(completions::CompletionsArgs),
 }
 
@@ -49,6 +51,7 @@ impl Command {
             Command::Asm(args) => asm::execute(args),
             Command::Repl(args) => repl::execute(args),
             Command::Doc(args) => doc::execute(args),
+            Command::Test(args) => test::execute(args),
             Command::Completions(args) => completions::execute(args),
         }
     }

@@ -9,6 +9,7 @@ mod disasm;
 mod doc;
 mod emit_asm;
 mod files;
+mod golden;
 mod greyalien;
 mod l2;
 mod l2_library;

@@ -1,0 +1,132 @@
+//! The golden file: its keys, and reading, writing and editing it.
+
+mod edit;
+mod outline;
+mod read;
+#[cfg(test)]
+mod tests;
+mod write;
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+pub use edit::{NEW_FILE, edit};
+pub use read::read;
+pub use write::quoted;
+
+pub const VERSION: u32 = 1;
+
+/// Every key, in the order in which they are written.
+const KEYS: &[&str] = &[
+    "version",
+    "program",
+    "name",
+    "skip",
+    "needs",
+    "flags",
+    "args",
+    "env",
+    "stdin",
+    "files",
+    "seed",
+    "max_instructions",
+    "compile_error",
+    "compile_error_contains",
+    "stdout",
+    "stdout_contains",
+    "stderr",
+    "stderr_contains",
+    "exit",
+    "files_written",
+    "files_removed",
+    "instructions",
+    "budget",
+    "trace",
+    "cases",
+];
+
+/// Exact bytes: a string, or `bytes:` with one character for each byte.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Text(pub Vec<u8>);
+
+/// What a program reads: a [`Text`], or `file:` with a path from the golden file's folder.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Input {
+    Text(Vec<u8>),
+    File(String),
+}
+
+/// Something that not every host has.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Need {
+    Libc,
+    Python,
+}
+
+/// One mapping: a whole file, or a case of it. An absent expectation means "empty" or 0, unless
+/// its `_contains` twin is there; counts and the trace are checked only if present.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "keys with their values, such as `version: 1`")]
+pub struct Case {
+    pub version: Option<u32>,
+    pub program: Option<String>,
+    pub cases: Option<Vec<Case>>,
+
+    pub name: Option<String>,
+    pub skip: Option<String>,
+    pub needs: Option<Vec<Need>>,
+    pub flags: Option<Vec<String>>,
+    pub args: Option<Vec<String>>,
+    pub env: BTreeMap<String, String>,
+    pub stdin: Option<Input>,
+    pub files: BTreeMap<String, Input>,
+    pub seed: Option<u64>,
+    pub max_instructions: Option<u64>,
+
+    pub compile_error: Option<Text>,
+    pub compile_error_contains: Option<Vec<String>>,
+    pub stdout: Option<Text>,
+    pub stdout_contains: Option<Vec<String>>,
+    pub stderr: Option<Text>,
+    pub stderr_contains: Option<Vec<String>>,
+    pub exit: Option<u8>,
+    pub files_written: BTreeMap<String, Text>,
+    pub files_removed: Vec<String>,
+    pub instructions: Option<u64>,
+    pub budget: Option<u64>,
+    pub trace: Option<String>,
+}
+
+impl Case {
+    /// The mappings of a file's cases as they are written: itself, if it has no `cases`.
+    pub fn own_cases(&self) -> &[Case] {
+        self.cases.as_deref().unwrap_or(std::slice::from_ref(self))
+    }
+
+    /// This case, with the inputs that it leaves to the top of its file.
+    pub fn with_shared(&self, top: &Case) -> Case {
+        fn both<T: Clone>(a: &BTreeMap<String, T>, b: &BTreeMap<String, T>) -> BTreeMap<String, T> {
+            a.clone().into_iter().chain(b.clone()).collect()
+        }
+        let own = self.clone();
+        Case {
+            skip: own.skip.or_else(|| top.skip.clone()),
+            needs: own.needs.or_else(|| top.needs.clone()),
+            flags: own.flags.or_else(|| top.flags.clone()),
+            args: own.args.or_else(|| top.args.clone()),
+            env: both(&top.env, &own.env),
+            stdin: own.stdin.or_else(|| top.stdin.clone()),
+            files: both(&top.files, &own.files),
+            seed: own.seed.or(top.seed),
+            max_instructions: own.max_instructions.or(top.max_instructions),
+            budget: own.budget.or(top.budget),
+            ..own
+        }
+    }
+
+    pub fn expects_compile_error(&self) -> bool {
+        self.compile_error.is_some() || self.compile_error_contains.is_some()
+    }
+}

@@ -1,0 +1,236 @@
+//! Takes one case from its build to its verdict.
+
+use std::process::{Command, Stdio};
+use std::sync::{Arc, LazyLock};
+
+use polyemu_driver::Language;
+use sha2::{Digest, Sha256};
+
+use crate::build::Build;
+use crate::format::{Case, Need};
+use crate::launch::{self, Emulation, Launch, Run};
+use crate::report::{Digests, Problem, Report, Verdict, grouped};
+use crate::suite::{Origin, Suite};
+use crate::{Mode, Settings, compare, record};
+
+/// Tracing is slow, so this is as far as it goes in a case that expects no trace.
+const DIGESTED_INSTRUCTIONS: u64 = 5_000_000;
+
+/// The name of this host's Python 3.
+pub static PYTHON: LazyLock<Option<&str>> = LazyLock::new(|| {
+    let starts = |name: &&str| {
+        let mut command = Command::new(name);
+        let status = command.arg("--version").stdout(Stdio::null()).stderr(Stdio::null()).status();
+        status.is_ok_and(|status| status.success())
+    };
+    ["python3", "python"].into_iter().find(starts)
+});
+
+/// Fills in `report`. Under an update, it gives the case as it is to be written, if that changed.
+pub fn judge(
+    suite: &Suite,
+    index: usize,
+    settings: &Settings,
+    report: &mut Report,
+) -> Option<Case> {
+    let (own, case) = (&suite.top.own_cases()[index], suite.case(index));
+    if let Some(reason) = reason_to_skip(&case, settings) {
+        report.verdict = Verdict::Skipped(reason);
+        return None;
+    }
+    let mut trial = Trial { suite, settings, case: &case, own: own.clone(), report };
+    let judged = suite.with_build(&case, settings, |build| trial.problems(build));
+    let (problems, new) = (judged.unwrap_or_else(|error| vec![Problem::brief(error)]), trial.own);
+    let is_new = matches!(suite.origin, Origin::Golden(None));
+    if !problems.is_empty() {
+        report.verdict = Verdict::Failed(problems);
+        return None;
+    }
+    (is_new || new != *own).then(|| {
+        report.verdict = Verdict::Updated(if is_new { novelty(&new) } else { changes(own, &new) });
+        new
+    })
+}
+
+fn reason_to_skip(case: &Case, settings: &Settings) -> Option<String> {
+    let lack = |need: &Need| match need {
+        Need::Libc => (!launch::can_run_natively() && settings.sysroot.is_none())
+            .then_some("it needs a C library; give one with --sysroot"),
+        Need::Python => PYTHON.is_none().then_some("it needs Python 3"),
+    };
+    case.skip.clone().or_else(|| case.needs.iter().flatten().find_map(lack).map(str::to_owned))
+}
+
+struct Trial<'a> {
+    suite: &'a Suite,
+    settings: &'a Settings,
+    /// With the inputs that it shares.
+    case: &'a Case,
+    /// As it stands in the file, or will after the update.
+    own: Case,
+    report: &'a mut Report,
+}
+
+impl Trial<'_> {
+    fn problems(&mut self, build: &Build) -> Result<Vec<Problem>, String> {
+        if self.settings.digests {
+            let executable = build.executable.as_deref().map(|bytes| digest([bytes]));
+            let output = digest([build.errors.as_bytes()]);
+            self.report.digests = Some(Digests { executable, output, trace: None });
+        }
+        let mut problems = match &self.suite.origin {
+            Origin::L2Layout(companions) => companions.check_build(build),
+            Origin::Golden(_) => {
+                match (self.settings.update, &build.executable) {
+                    (Some(_), None) => self.own = record::compile_error(&self.own, build),
+                    (Some(_), Some(_)) => self.own.compile_error = None,
+                    (None, _) => {}
+                }
+                compare::build(&self.own, build)
+            }
+        };
+        let is_run = !matches!(&self.suite.origin, Origin::L2Layout(it) if it.is_only_compiled());
+        if let Some(executable) = &build.executable
+            && is_run
+            && !self.own.expects_compile_error()
+        {
+            problems.extend(self.run(executable)?);
+        }
+        Ok(problems)
+    }
+
+    fn run(&mut self, executable: &Arc<[u8]>) -> Result<Vec<Problem>, String> {
+        let (launch, settings) = (self.launch(executable)?, self.settings);
+        let natively = || launch::run_natively(&launch, settings.timeout);
+        let run = match settings.mode {
+            Mode::Native => natively()?,
+            Mode::Emulated | Mode::Both => launch::emulate(&launch, &self.emulation())?,
+        };
+        self.measure(&run);
+        let seen = self.as_seen(&run);
+        if let Some(update) = settings.update {
+            let new = record::behaviour(&self.own, &seen);
+            self.own = match self.suite.origin {
+                // The status is in a file that people write.
+                Origin::L2Layout(_) => Case { exit: self.own.exit, ..new },
+                Origin::Golden(_) if settings.ignore_counts => new,
+                Origin::Golden(_) => record::counts(new, &run, update),
+            };
+        }
+        let mut problems = compare::behaviour(&self.own, &seen);
+        if !problems.is_empty() {
+            problems.extend(run.notes.iter().map(Problem::brief));
+        }
+        if !settings.ignore_counts {
+            problems.extend(compare::counts(&self.own.with_shared(&self.suite.top), &run));
+        }
+        if settings.mode == Mode::Both {
+            let emulated = record::behaviour(&Case::default(), &run);
+            problems.extend(compare::behaviour(&emulated, &natively()?).into_iter().map(|it| {
+                let title = it.title.replace("- expected, + actual", "- emulated, + native");
+                Problem { title: format!("the native run disagrees: {title}"), ..it }
+            }));
+        }
+        Ok(problems)
+    }
+
+    fn launch(&self, executable: &Arc<[u8]>) -> Result<Launch, String> {
+        let (suite, case) = (self.suite, self.case);
+        let files = case.files.iter().map(|(path, input)| Ok((path.clone(), suite.input(input)?)));
+        let (program_path, borrowed) = match &suite.origin {
+            Origin::L2Layout(companions) => companions.surroundings(&suite.folder),
+            // As under `polyemu run`, since even the length of a name changes the count.
+            Origin::Golden(_) if Language::of_path(&suite.program).is_some() => {
+                ("/program/a.out".into(), vec![])
+            }
+            Origin::Golden(_) => (
+                format!("/program/{}", suite.program.file_name().unwrap_or_default().display()),
+                vec![],
+            ),
+        };
+        Ok(Launch {
+            executable: executable.clone(),
+            program_name: program_path.replacen("/program/", "./", 1),
+            program_path,
+            arguments: case.args.clone().unwrap_or_default(),
+            environment: case.env.clone(),
+            stdin: case.stdin.as_ref().map_or(Ok(vec![]), |input| suite.input(input))?,
+            files: files.collect::<Result<_, String>>()?,
+            borrowed,
+        })
+    }
+
+    fn emulation(&self) -> Emulation {
+        let (case, settings) = (self.case, self.settings);
+        // A case that is known to be long gets room to show by how much it has grown.
+        let known = case.instructions.max(case.budget).unwrap_or(0).saturating_mul(2);
+        let checks_trace = case.trace.is_some() || settings.update.is_some_and(|it| it.trace);
+        Emulation {
+            seed: case.seed.unwrap_or(0),
+            max_instructions: case.max_instructions.unwrap_or(settings.max_instructions.max(known)),
+            sysroot: settings.sysroot.clone(),
+            traced: match checks_trace && !settings.ignore_counts {
+                true => u64::MAX,
+                false if settings.digests => DIGESTED_INSTRUCTIONS,
+                false => 0,
+            },
+        }
+    }
+
+    /// The run as the suite's kind of expectations sees it.
+    fn as_seen(&self, run: &Run) -> Run {
+        match &self.suite.origin {
+            Origin::L2Layout(_) => crate::l2_layout::as_seen(run),
+            Origin::Golden(_) => run.clone(),
+        }
+    }
+
+    fn measure(&mut self, run: &Run) {
+        self.report.instructions = run.instructions;
+        if let Some(digests) = &mut self.report.digests {
+            let files = run.files_written.iter().flat_map(|(path, bytes)| [path.as_bytes(), bytes]);
+            let streams: [&[u8]; 3] = [&run.stdout, &run.stderr, &[run.exit]];
+            digests.output = digest(streams.into_iter().chain(files));
+            digests.trace = run.trace.clone();
+        }
+    }
+}
+
+fn digest<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> String {
+    let mut hasher = Sha256::new();
+    for part in parts {
+        hasher.update((part.len() as u64).to_le_bytes());
+        hasher.update(part);
+    }
+    format!("{:x}", hasher.finalize())
+}
+
+fn novelty(case: &Case) -> String {
+    if case.expects_compile_error() { "new, a compile error" } else { "new" }.into()
+}
+
+/// Names the expectations that differ.
+fn changes(old: &Case, new: &Case) -> String {
+    let count = match (old.instructions, new.instructions) {
+        (Some(old), Some(new)) => {
+            format!(
+                "instructions {} to {} ({})",
+                grouped(old),
+                grouped(new),
+                compare::change(old, new)
+            )
+        }
+        _ => "instructions".into(),
+    };
+    let keys = [
+        ("compile_error", old.compile_error != new.compile_error),
+        ("stdout", old.stdout != new.stdout),
+        ("stderr", old.stderr != new.stderr),
+        ("exit", old.exit != new.exit),
+        ("files_written", old.files_written != new.files_written),
+        ("files_removed", old.files_removed != new.files_removed),
+        (&count, old.instructions != new.instructions),
+        ("trace", old.trace != new.trace),
+    ];
+    keys.iter().filter(|key| key.1).map(|key| key.0).collect::<Vec<_>>().join(", ")
+}

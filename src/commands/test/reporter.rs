@@ -1,0 +1,131 @@
+//! Prints results as they come: failures in full, and on a terminal a progress bar.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, Write};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use clap::builder::styling::{AnsiColor, Style};
+use indicatif::{ProgressBar, ProgressStyle};
+use polyemu_golden::report::{Report, Tally, Verdict, json, junit};
+
+use super::{Format, TestArgs};
+use crate::failure::{Failure, Outcome};
+use crate::output;
+
+const RED: Style = AnsiColor::Red.on_default();
+const GREEN: Style = AnsiColor::Green.on_default();
+const YELLOW: Style = AnsiColor::Yellow.on_default();
+
+pub struct Reporter {
+    format: Format,
+    options: Vec<String>,
+    tally: Tally,
+    start: Instant,
+    /// It draws nothing unless stderr is a terminal.
+    progress: ProgressBar,
+    /// Where the report goes, and its cases so far.
+    junit: Option<(PathBuf, BufWriter<File>)>,
+}
+
+impl Reporter {
+    pub fn new(args: &TestArgs, files: usize) -> Result<Reporter, Failure> {
+        let spool = |path: &PathBuf| match tempfile::tempfile() {
+            Ok(file) => Ok((path.clone(), BufWriter::new(file))),
+            Err(error) => Err(Failure::writing("a temporary file", error)),
+        };
+        let junit = args.junit.as_ref().map(spool).transpose()?;
+        let style = ProgressStyle::with_template("[{bar:30}] {pos}/{len} files, {msg} ({elapsed})");
+        let style = style.expect("the template is valid").progress_chars("=> ");
+        let progress = ProgressBar::new(files as u64).with_style(style);
+        let tally = Tally::default();
+        progress.set_message(tally.to_string());
+        if !progress.is_hidden() {
+            progress.enable_steady_tick(Duration::from_millis(250));
+        }
+        let (format, options) = (args.format, args.deciding_options());
+        let reporter = Reporter { format, options, tally, start: Instant::now(), progress, junit };
+        if format == Format::Json {
+            reporter.print(&json::head())?;
+        }
+        Ok(reporter)
+    }
+
+    pub fn add(&mut self, report: &Report, files_done: usize) -> Result<(), Failure> {
+        let command = self.command(report);
+        self.print(&match self.format {
+            Format::Text => text(report, &command),
+            Format::Json => json::case(report, &command, self.tally.total() == 0),
+        })?;
+        if let Some((path, cases)) = &mut self.junit {
+            let written = cases.write_all(junit::case(report, &command).as_bytes());
+            written.map_err(|error| Failure::writing(path.display(), error))?;
+        }
+        self.tally.add(&report.verdict);
+        self.progress.set_position(files_done as u64);
+        self.progress.set_message(self.tally.to_string());
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Outcome {
+        self.progress.finish_and_clear();
+        self.print(&match self.format {
+            Format::Text => format!("{}\n", self.tally),
+            Format::Json => json::tail(self.tally),
+        })?;
+        if let Some((path, cases)) = self.junit.take() {
+            let head = junit::head(self.tally, self.start.elapsed());
+            let write = || {
+                let mut cases = cases.into_inner()?;
+                cases.rewind()?;
+                std::fs::create_dir_all(path.parent().unwrap_or(&path))?;
+                let mut xml = head.as_bytes().chain(cases).chain(junit::TAIL.as_bytes());
+                io::copy(&mut xml, &mut File::create(&path)?)
+            };
+            write().map_err(|error| Failure::writing(path.display(), error))?;
+        }
+        Ok(u8::from(self.tally.failed > 0))
+    }
+
+    fn command(&self, report: &Report) -> String {
+        let id = report.id.to_string();
+        let is_plain = |it: char| it.is_alphanumeric() || "-_=./:".contains(it);
+        let quote = |word: &String| match word.chars().all(is_plain) {
+            true => format!(" {word}"),
+            false => format!(" '{}'", word.replace('\'', r"'\''")),
+        };
+        let program = std::iter::once("polyemu test".to_owned());
+        program.chain([&id].into_iter().chain(&self.options).map(quote)).collect()
+    }
+
+    fn print(&self, text: &str) -> Result<(), Failure> {
+        if text.is_empty() {
+            return Ok(());
+        }
+        self.progress.suspend(|| match self.format {
+            Format::Json => output::print(text),
+            Format::Text => (anstream::stdout().write_all(text.as_bytes()))
+                .map_err(|error| Failure::writing("to standard output", error)),
+        })
+    }
+}
+
+fn text(report: &Report, command: &str) -> String {
+    let id = &report.id;
+    let problems = match &report.verdict {
+        Verdict::Passed => return String::new(),
+        Verdict::Skipped(reason) => return format!("{YELLOW}SKIPPED{YELLOW:#} {id}: {reason}\n"),
+        Verdict::Updated(changes) => return format!("{GREEN}UPDATED{GREEN:#} {id}: {changes}\n"),
+        Verdict::Failed(problems) => problems,
+    };
+    let mut text = format!("{RED}FAILED{RED:#} {id}\n");
+    for line in problems.iter().map(ToString::to_string).collect::<String>().lines() {
+        let style = match line.get(..4) {
+            Some("  - ") => RED,
+            Some("  + ") => GREEN,
+            _ => Style::new(),
+        };
+        text += &format!("  {style}{line}{style:#}\n");
+    }
+    format!("{text}  reproduce: {command}\n\n")
+}
