@@ -13,6 +13,7 @@ mod golden;
 mod greyalien;
 mod l2;
 mod l2_library;
+mod optimiser;
 mod random;
 mod random_greyalien;
 mod random_turbo;

@@ -22,6 +22,11 @@ impl Selector<'_> {
             {
                 self.x86(sized(codes::LEA, ty), [write(result, width(ty)), Arg::Memory(sum)]);
             }
+            (Shl, Some(count @ 1..=3)) if count == 1 || !self.is_spare(left) => {
+                let scaled =
+                    self.effective_address(op, left, right).expect("a scale is an address");
+                self.x86(sized(codes::LEA, ty), [write(result, width(ty)), Arg::Memory(scaled)]);
+            }
             (Mul, Some(factor)) if factor > 1 && factor.count_ones() == 1 => {
                 self.shift_by(Shl, result, left, factor.trailing_zeros().into());
             }

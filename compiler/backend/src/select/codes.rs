@@ -97,6 +97,7 @@ pub fn conditional(condition: iced_x86::ConditionCode) -> (Sized, Code) {
     use iced_x86::ConditionCode as Is;
     match condition {
         Is::o => ([Cmovo_r32_rm32, Cmovo_r64_rm64], Seto_rm8),
+        Is::no => ([Cmovno_r32_rm32, Cmovno_r64_rm64], Setno_rm8),
         Is::b => ([Cmovb_r32_rm32, Cmovb_r64_rm64], Setb_rm8),
         Is::ae => ([Cmovae_r32_rm32, Cmovae_r64_rm64], Setae_rm8),
         Is::e => ([Cmove_r32_rm32, Cmove_r64_rm64], Sete_rm8),

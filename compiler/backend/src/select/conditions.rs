@@ -2,7 +2,7 @@
 
 use iced_x86::{Code, ConditionCode};
 use polyemu_ir::analysis::Cfg;
-use polyemu_ir::{BinaryOp, Block, Cond, ExitKind, Op, Type, Value, Width};
+use polyemu_ir::{BinaryOp, Block, Cond, ExitKind, Op, Type, UnaryOp, Value, Width};
 use regalloc2::VReg;
 
 use super::Selector;
@@ -183,7 +183,32 @@ impl Selector<'_> {
         self.x86(codes::conditional(condition).1, [Arg::Tied(result, zero, Width::Byte)]);
     }
 
+    /// `x < 0 ? -x : x`, which the negation's own flags decide.
+    fn absolute_value(&mut self, value: Value) -> Option<()> {
+        let (args, ty) = (&self.body[value].args, self.type_of(value));
+        let (test, negated, x) = (&self.body[args[0]], &self.body[args[1]], args[2]);
+        let is_negation = negated.op == Op::Unary(UnaryOp::Neg) && negated.args[0] == x;
+        let tests_sign = test.op == Op::Compare(Cond::Lt) && test.args[0] == x;
+        if !is_negation || !tests_sign || self.body.as_const(test.args[1]) != Some(0) {
+            return None;
+        }
+        let (source, opposite, result) = (self.register(x), self.temporary(ty), self.result(value));
+        self.x86(
+            sized([Code::Neg_rm32, Code::Neg_rm64], ty),
+            [Arg::Tied(opposite, source, width(ty))],
+        );
+        let (forms, _) = codes::conditional(ConditionCode::l);
+        self.x86(
+            sized(forms, ty),
+            [Arg::Tied(result, opposite, width(ty)), read(source, width(ty))],
+        );
+        Some(())
+    }
+
     pub(super) fn conditional_move(&mut self, value: Value) {
+        if self.absolute_value(value).is_some() {
+            return;
+        }
         let (args, ty) = (&self.body[value].args, self.type_of(value));
         let (overwritten, other) = match self.body[args[1]].op.is_constant()
             || self.is_spare(args[1]) && !self.is_spare(args[2])

@@ -108,6 +108,10 @@ impl Selector<'_> {
             let register = self.register(value);
             match fixed.base {
                 Base::None if scale == 1 => fixed.base = Base::Register(register),
+                // Shorter than an index alone, which needs four bytes of offset.
+                Base::None if scale == 2 => {
+                    (fixed.base, fixed.index) = (Base::Register(register), Some((register, 1)));
+                }
                 _ => fixed.index = Some((register, scale)),
             }
         }

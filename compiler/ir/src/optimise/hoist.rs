@@ -9,6 +9,7 @@ use crate::{
 
 struct Hoister<'a> {
     module: &'a Module,
+    effects: &'a EffectTable,
     body: &'a mut Body,
     loops: &'a Loops,
     preheaders: Table<Block, Option<Block>>,
@@ -27,8 +28,17 @@ pub fn hoist_invariants(module: &Module, effects: &EffectTable, body: &mut Body)
     let branches = body.blocks.values().filter(|data| data.exit.edges.len() > 1);
     branches.for_each(|data| is_condition[data.exit.args[0]] = true);
     let (homes, uses) = (body.homes(), body.use_counts());
-    let mut hoister =
-        Hoister { module, body, loops: &loops, preheaders, written, homes, uses, is_condition };
+    let mut hoister = Hoister {
+        module,
+        effects,
+        body,
+        loops: &loops,
+        preheaders,
+        written,
+        homes,
+        uses,
+        is_condition,
+    };
     for &block in
         cfg.order.iter().filter(|&&block| loops.innermost(block).is_some() && !cold[block])
     {
@@ -65,6 +75,8 @@ impl Hoister<'_> {
                             && (is_first || is_static)
                     }
                     Op::Binary(_) if is_first => true,
+                    Op::Call(_) => is_first && self.effects.of(node.op).is_repeatable(),
+                    Op::Result(_) => true,
                     Op::Compare(_) | Op::Overflows(_) => !self.is_condition[inst],
                     op => op.is_pure(),
                 }

@@ -4,13 +4,16 @@
 //! loops and divisions keep their plain form, which is the one that says most to a caller. Then
 //! each function that is still needed is shaped for the machine.
 
+mod arguments;
 mod cells;
 mod copy;
 mod dead;
 mod effects;
+mod floats;
 mod hoist;
 mod inline;
 mod knowledge;
+mod lookup;
 mod recursion;
 mod rotate;
 mod select;
@@ -56,12 +59,14 @@ pub fn optimise(module: &mut Module, level: OptLevel) {
         optimiser.work_on(module, id, |work| work.improve());
     }
 
-    let needed = CallGraph::new(module).order;
+    let graph = CallGraph::new(module);
+    let needed = &graph.order;
     let mut is_needed = Table::filled(module.functions.len(), false);
     needed.iter().for_each(|&id| is_needed[id] = true);
     module.functions.ids().filter(|&id| !is_needed[id]).for_each(|id| module[id].body = None);
     if level > OptLevel::O0 {
-        optimiser.cells.drop_unread_stores(module, &needed);
+        optimiser.cells.drop_unread_stores(module, needed);
+        arguments::propagate_constants(module, &graph);
         needed.iter().for_each(|&id| optimiser.work_on(module, id, |work| work.finish()));
     }
 }
@@ -186,11 +191,13 @@ impl Work<'_> {
 
     fn finish(&mut self) {
         let is_thorough = self.shared.level == OptLevel::O2;
+        floats::retype_params(&mut self.body);
         self.simplify(Options { studies_loops: is_thorough, lowers: true });
         if !is_thorough {
             return;
         }
         switch::form_switches(&mut self.body);
+        lookup::form_lookups(self.module, &mut self.body);
         self.tidy("forming switches");
         let mut changed = false;
         for _ in 0..MOST_ROUNDS {
@@ -212,6 +219,7 @@ impl Work<'_> {
             hoist::hoist_invariants(self.module, &self.shared.effects, &mut self.body);
         }
         sink::sink(self.module, &mut self.body);
+        sink::step_counters_last(&mut self.body);
         copy::split_returns(&mut self.body);
         self.tidy("moving code");
     }

@@ -1,7 +1,12 @@
 //! Moves a computation down to the one block that uses it, where that runs less often.
 
+use rustc_hash::FxHashSet;
+
 use crate::analysis::Shape;
-use crate::{Block, Body, Module, Op, Table, Value};
+use crate::{BinaryOp, Block, Body, Module, Op, Table, Value};
+
+/// With more values than this going round, a register more or less hardly matters.
+const MOST_PASSED: usize = 32;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Users {
@@ -50,5 +55,43 @@ pub fn sink(module: &Module, body: &mut Body) {
     }
     for block in body.blocks.ids() {
         body[block].insts.splice(..0, arrivals[block].drain(..).rev());
+    }
+}
+
+/// Moves the step of a loop's counter, with the test of it, past the last use of the old value, so
+/// that both values can have one register.
+pub fn step_counters_last(body: &mut Body) {
+    for block in body.blocks.ids() {
+        let data = &body[block];
+        let passed: Vec<Value> =
+            data.exit.edges.iter().flat_map(|edge| &edge.args).copied().collect();
+
+        let is_step = |inst: Value| {
+            let node = &body[inst];
+            node.op == Op::Binary(BinaryOp::Add)
+                && body[node.args[0]].op == Op::Param
+                && body[node.args[1]].op.is_constant()
+                && passed.contains(&inst)
+        };
+        if passed.len() > MOST_PASSED || !data.insts.iter().any(|&inst| is_step(inst)) {
+            continue;
+        }
+        let (mut late, mut early) = (Vec::new(), Vec::new());
+        let mut read_early = FxHashSet::default();
+        for &inst in data.insts.iter().rev() {
+            let node = &body[inst];
+            let is_test = matches!(node.op, Op::Compare(_)) && data.exit.args[..] == [inst];
+            let is_late = match is_test {
+                true => node.args.iter().any(|&arg| is_step(arg)),
+                false => is_step(inst) && read_early.contains(&node.args[0]),
+            };
+            if is_late && !read_early.contains(&inst) {
+                late.push(inst);
+            } else {
+                early.push(inst);
+                read_early.extend(node.args.iter().copied());
+            }
+        }
+        body[block].insts = late.into_iter().chain(early).rev().collect();
     }
 }

@@ -5,7 +5,7 @@ use smallvec::smallvec;
 use crate::analysis::Cfg;
 use crate::{BinaryOp, Block, Body, Cond, Edge, Exit, ExitKind, Op, Table, Value};
 
-const FEWEST_CASES: usize = 6;
+const FEWEST_CASES: usize = 5;
 const MOST_ENTRIES_PER_CASE: u64 = 4;
 
 /// A block's closing test for equality with a constant.

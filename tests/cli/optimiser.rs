@@ -1,0 +1,184 @@
+//! What the optimiser removes, and that the results stay those that Rust computes.
+
+use std::fmt::Write;
+
+use crate::support::Scratch;
+
+/// Checks the program's output at each level, and gives the optimised IR of one function.
+fn optimised(file: &str, source: &str, expected: &str, function: &str) -> String {
+    let scratch = Scratch::with(file, source);
+    for level in ["-O0", "-O1", "-O2"] {
+        assert_eq!(scratch.build_and_run(file, &[level]).succeeds().stdout, expected, "{level}");
+    }
+    let ir = scratch.polyemu(&["build", file, "--emit", "ir"]).succeeds().stdout;
+    let start = ir.find(&format!("fn {function}(")).expect("the function is kept");
+    ir[start..].split("\n}").next().unwrap().to_owned()
+}
+
+/// The lines of the first block that branches back to itself.
+fn one_block_loop(ir: &str) -> &str {
+    let jumps_to_itself = |block: &&str| {
+        let number: String = block.chars().take_while(char::is_ascii_digit).collect();
+        block.lines().last().unwrap().contains(&format!(" b{number}("))
+    };
+    ir.split("\nb").skip(1).find(jumps_to_itself).expect("there is a loop of one block")
+}
+
+const DIVISORS: [i64; 16] =
+    [1, 2, 3, 5, 6, 7, 10, 14, 16, 641, 1000, 65_537, 1_000_003, 0x7FFF_FFFF, -2, -7];
+
+#[test]
+fn division_of_32_bits_by_a_constant_is_exact_and_needs_no_divide() {
+    let values = [i32::MIN, i32::MIN + 1, -1_000_003, -14, -1, 0, 6, 7, 641_000, i32::MAX];
+    let (mut source, mut expected) = (String::from("fn show(x: int) -> void {\n"), String::new());
+    for d in DIVISORS {
+        writeln!(source, "print(x / {d}); print(x % {d}); print((x + 1) % {d} == 0);").unwrap();
+    }
+    for d in DIVISORS {
+        writeln!(source, "if x > 0 {{ print((x - 1) / {d}); print((x - 1) % {d}); }}").unwrap();
+    }
+    source += "}\nfn main() -> int {\n";
+    for x in values {
+        writeln!(source, "show({x});").unwrap();
+        for d in DIVISORS.map(|d| d as i32) {
+            writeln!(expected, "{}\n{}\n{}", x / d, x % d, x.wrapping_add(1) % d == 0).unwrap();
+        }
+        for d in DIVISORS.map(|d| d as i32).into_iter().filter(|_| x > 0) {
+            writeln!(expected, "{}\n{}", (x - 1) / d, (x - 1) % d).unwrap();
+        }
+    }
+    let ir = optimised("a.turbo", &(source + "return 0; }"), &expected, "show");
+    assert!(!ir.contains(" div ") && !ir.contains(" rem "), "{ir}");
+}
+
+#[test]
+fn division_of_64_bits_by_a_constant_is_exact_and_needs_no_divide() {
+    let divisors = || DIVISORS.into_iter().chain([1 << 40, 1_000_000_000_000_000_003, i64::MAX]);
+    let values =
+        [i64::MIN, i64::MIN + 1, -(1 << 40), -15, -1, 0, 13, 1 << 32, i64::MAX - 1, i64::MAX];
+    let mut source = String::from("import stdlib/stdlib.sl\n__primitives\nword show\n");
+    for d in divisors() {
+        writeln!(source, "dup {d} / puti cr dup {d} % puti cr dup 1 + {d} % 0 == puti cr").unwrap();
+        writeln!(source, "dup 1 shr {d} / puti cr dup {} u/ puti cr", d.abs()).unwrap();
+    }
+    source += "drop end\nword main\n";
+    let mut expected = String::new();
+    for x in values {
+        writeln!(source, "{x} show").unwrap();
+        for d in divisors() {
+            writeln!(expected, "{}\n{}\n{}", x / d, x % d, u8::from(x.wrapping_add(1) % d == 0))
+                .unwrap();
+            writeln!(
+                expected,
+                "{}\n{}",
+                (x as u64 >> 1) as i64 / d,
+                (x as u64 / d.unsigned_abs()) as i64
+            )
+            .unwrap();
+        }
+    }
+    let ir = optimised("a.sl", &(source + "end"), &expected, "show");
+    assert!(!ir.contains("div ") && !ir.contains("rem "), "{ir}");
+}
+
+#[test]
+fn a_loop_sheds_its_invariants_checks_and_inner_branch() {
+    let source = "fn sum(n: int, k: int) -> int {
+            let total: int = 0;
+            for d in 1 .. n {
+                let part: int = 1000 / d;
+                if part > 7 { part = 7; }
+                total = total + part + k * 12345;
+            }
+            return total;
+        }
+        fn main() -> int { for k in 3 .. 5 { print(sum(2000 - k * 500, k)); } return 0; }";
+    let total: i32 = (1..500).map(|d| (1000 / d).min(7) + 3 * 12345).sum();
+    let ir = optimised("a.turbo", source, &format!("{total}\n0\n"), "main");
+    assert!(
+        one_block_loop(&ir).contains("select") && !one_block_loop(&ir).contains("12345"),
+        "{ir}"
+    );
+    assert!(!ir.contains("fail_division"), "{ir}");
+}
+
+#[test]
+fn with_cells_live_in_registers() {
+    let source = "import stdlib/stdlib.sl
+        word triangle 0 with n total in
+            while n 0 > do total n + total ! n 1 - n ! end total
+        end end
+        word main 100 triangle puti cr 4 triangle puti cr 0 triangle puti cr end";
+    let ir = optimised("a.sl", source, "5050\n10\n0\n", "main");
+    assert!(
+        !one_block_loop(&ir).contains("load") && !one_block_loop(&ir).contains("store"),
+        "{ir}"
+    );
+}
+
+#[test]
+fn a_last_call_becomes_a_loop_that_still_overflows() {
+    let source =
+        "fn down(n: int, k: int) -> int { if n == 0 { return 0; } return down(n - k, k) + n; }
+        fn main() -> int { print(down(1000, 1)); print(down(10, 2)); return 0; }";
+    let ir = optimised("a.turbo", source, "500500\n30\n", "main");
+    assert!(!ir.contains("call down"), "{ir}");
+    let endless = Scratch::with("a.turbo", source.replace("10, 2", "11, 2"));
+    endless.build_and_run("a.turbo", &[]).exits_with(1).stderr_has("stack overflow");
+}
+
+#[test]
+fn a_chain_of_tests_that_picks_a_constant_becomes_a_table() {
+    let lengths = [31, 28, 31, 30, 31, 30, 29];
+    let mut source = String::from("fn length(month: int) -> int {\n");
+    for (month, days) in (1..).zip(lengths) {
+        writeln!(source, "if month == {month} {{ return {days}; }}").unwrap();
+    }
+    source +=
+        "return -1; }\nfn main() -> int { for m in -1 .. 10 { print(length(m)); } return 0; }";
+    let days = |month: i32| lengths.get((month - 1) as usize).unwrap_or(&-1);
+    let expected: String = (-1..10).map(|month| format!("{}\n", days(month))).collect();
+    let ir = optimised("a.turbo", &source, &expected, "main");
+    assert!(ir.contains("load") && !ir.contains(" eq "), "{ir}");
+}
+
+#[test]
+fn a_constant_that_all_callers_pass_reaches_the_callee() {
+    let source = "fn power(b: int, e: int, m: int) -> int {
+            if e == 0 { return 1; }
+            let half: int = power(b, e / 2, m);
+            if e % 2 == 0 { return half * half % m; }
+            return half * half % m * b % m;
+        }
+        fn main() -> int { print(power(3, 1008, 1009)); print(power(2, 10, 1009)); return 0; }";
+    let ir = optimised("a.turbo", source, "1\n15\n", "power");
+    assert!(!ir.contains(" rem "), "{ir}");
+}
+
+#[test]
+fn thousands_of_values_live_across_thousands_of_blocks() {
+    const COUNT: i32 = 1500;
+    let mut source = String::from("fn main() -> int { let x: int = 1; for pass in 0 .. 2 {\n");
+    for n in 0..COUNT {
+        writeln!(
+            source,
+            "let v{n}: int = x * {n} + pass; if x % 3 == 0 {{ x = x / (v{n} * 2 + 1) + {n}; }}"
+        )
+        .unwrap();
+    }
+    (0..COUNT).for_each(|n| writeln!(source, "x = x * 3 + v{n};").unwrap());
+    let mut x = 1i32;
+    for pass in 0..2 {
+        let step = |n: i32| {
+            let value = x.wrapping_mul(n).wrapping_add(pass);
+            if x % 3 == 0 {
+                x = x.wrapping_div(value.wrapping_mul(2).wrapping_add(1)).wrapping_add(n);
+            }
+            value
+        };
+        let values: Vec<i32> = (0..COUNT).map(step).collect();
+        x = values.into_iter().fold(x, |x, value| x.wrapping_mul(3).wrapping_add(value));
+    }
+    let scratch = Scratch::with("a.turbo", source + "} print(x); return 0; }");
+    assert_eq!(scratch.build_and_run("a.turbo", &[]).succeeds().stdout, format!("{x}\n"));
+}
