@@ -9,6 +9,7 @@ mod expressions;
 mod loops;
 mod scopes;
 mod statements;
+mod variables;
 
 use polyemu_diagnostics::{Diagnostic, MAX_ERRORS, Span};
 use rustc_hash::FxHashSet;

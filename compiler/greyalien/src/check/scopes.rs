@@ -1,29 +1,28 @@
-//! Local variables.
+//! What each local name means at the current point of a function.
 //!
 //! A `while` body has no scope of its own, so a `let` there makes a *loop variable* in the scope
 //! around the loop. It is unbound until that `let` runs, and until then its name means the next
 //! variable further out. Where the checker cannot tell which holds, a flag decides at run time.
 
-use polyemu_diagnostics::{Diagnostic, MAX_ERRORS, Span};
+use polyemu_diagnostics::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::definitions::{Item, enum_as_value};
-use super::{Checker, Typed};
-use crate::flat::{Action, Fault, Op, Slot};
-use crate::syntax::ast::{Block, Name, StatementKind};
+use super::Typed;
+use crate::flat::Slot;
+use crate::syntax::ast::Name;
 
 #[derive(Clone, Copy)]
-struct Local {
-    value: Typed,
-    is_variable: bool,
+pub struct Local {
+    pub value: Typed,
+    pub is_variable: bool,
     /// Its first definition.
-    span: Span,
+    pub span: Span,
     depth: usize,
-    binding: Binding,
+    pub binding: Binding,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Binding {
+pub enum Binding {
     Plain,
     /// A loop variable whose first `let` comes later in the loop. The slot is its flag.
     Ahead(Slot),
@@ -43,9 +42,12 @@ pub struct Scopes<'a> {
 #[derive(Default)]
 struct Scope<'a> {
     names: Vec<&'a str>,
-    /// For each open `while` body, its `let`s so far, with the binding that each name returns to.
-    bodies: Vec<FxHashMap<&'a str, (Span, Binding)>>,
+    /// The open `while` bodies.
+    bodies: Vec<WhileBody<'a>>,
 }
+
+/// Its `let`s so far, with the binding that each name returns to.
+pub type WhileBody<'a> = FxHashMap<&'a str, (Span, Binding)>;
 
 /// The loop variables of one function whose `let`s disagree on the type.
 #[derive(Default)]
@@ -66,13 +68,13 @@ impl Conflicts {
         std::mem::replace(&mut self.known, self.first_lets.len()) == self.first_lets.len()
     }
 
-    fn add(&mut self, first_let: Span) {
+    pub fn add(&mut self, first_let: Span) {
         if !self.contains(first_let) {
             self.first_lets.insert(first_let);
         }
     }
 
-    fn contains(&self, first_let: Span) -> bool {
+    pub fn contains(&self, first_let: Span) -> bool {
         self.walks >= Self::MAX_WALKS || self.first_lets.contains(&first_let)
     }
 }
@@ -92,14 +94,14 @@ impl<'a> Scopes<'a> {
         self.open.last_mut().expect("a scope is open")
     }
 
-    fn add(&mut self, name: &'a Name, value: Typed, is_variable: bool, binding: Binding) {
+    pub fn add(&mut self, name: &'a Name, value: Typed, is_variable: bool, binding: Binding) {
         let local = Local { value, is_variable, span: name.span, depth: self.open.len(), binding };
         self.locals.entry(&name.text).or_default().push(local);
         self.current().names.push(&name.text);
     }
 
     /// The local of this name in the innermost scope.
-    fn own(&mut self, name: &str) -> Option<&mut Local> {
+    pub fn own(&mut self, name: &str) -> Option<&mut Local> {
         self.locals.get_mut(name)?.last_mut().filter(|local| local.depth == self.open.len())
     }
 
@@ -111,7 +113,7 @@ impl<'a> Scopes<'a> {
 
     /// What a name may mean: loop variables with their flags, the innermost first, and then the
     /// local that it means if none of them is bound.
-    fn meanings(&self, name: &str) -> (Vec<(Slot, Local)>, Option<Local>) {
+    pub fn meanings(&self, name: &str) -> (Vec<(Slot, Local)>, Option<Local>) {
         let mut uncertain = Vec::new();
         for &local in self.locals.get(name).into_iter().flatten().rev() {
             match local.binding {
@@ -122,6 +124,20 @@ impl<'a> Scopes<'a> {
         (uncertain, None)
     }
 
+    pub fn innermost(&self, name: &str) -> Option<&Local> {
+        self.locals.get(name)?.last()
+    }
+
+    /// In no particular order.
+    pub fn names(&self) -> impl Iterator<Item = &'a str> {
+        self.locals.iter().filter(|(_, locals)| !locals.is_empty()).map(|(name, _)| *name)
+    }
+
+    /// The innermost one that is open in the current scope.
+    pub fn while_body(&mut self) -> Option<&mut WhileBody<'a>> {
+        self.current().bodies.last_mut()
+    }
+
     pub fn enter_while_body(&mut self) {
         self.current().bodies.push(FxHashMap::default());
     }
@@ -130,215 +146,5 @@ impl<'a> Scopes<'a> {
         for (name, (_, binding)) in self.current().bodies.pop().expect("a body is open") {
             self.own(name).expect("the body defined it").binding = binding;
         }
-    }
-}
-
-impl<'a> Checker<'a, '_> {
-    /// Makes the loop variables of a `while` that is about to start.
-    pub(super) fn foresee_loop_variables(&mut self, body: &'a Block) {
-        if !self.scopes.current().bodies.is_empty() {
-            return;
-        }
-        for statement in body {
-            match &statement.kind {
-                StatementKind::While(_, inner) => self.foresee_loop_variables(inner),
-                StatementKind::Let(declared, _)
-                    if self.scopes.own(&declared.name.text).is_none() =>
-                {
-                    let (variable, flag) = (self.code.variable(), self.code.variable());
-                    self.code.set_bool(statement.span, flag, false);
-                    self.scopes.add(
-                        &declared.name,
-                        Typed::unknown(variable),
-                        true,
-                        Binding::Ahead(flag),
-                    );
-                }
-                _ => {}
-            }
-        }
-    }
-
-    pub(super) fn declare(&mut self, name: &'a Name, mut value: Typed) {
-        if let Some(&mut local) = self.scopes.own(&name.text) {
-            return self.declare_again(name, local, value);
-        }
-        let is_variable = self.assigned.contains(&*name.text);
-        if is_variable {
-            let variable = self.code.variable();
-            self.code.set(name.span, variable, value.slot);
-            value.slot = variable;
-        }
-        self.scopes.add(name, value, is_variable, Binding::Plain);
-    }
-
-    /// A `let` of a name that the scope has, which is right only for a loop variable.
-    fn declare_again(&mut self, name: &'a Name, mut local: Local, value: Typed) {
-        let (flag, afterwards) = match local.binding {
-            Binding::Ahead(flag) | Binding::Perhaps(flag) => (flag, Binding::Perhaps(flag)),
-            Binding::Bound(flag) => (flag, Binding::Bound(flag)),
-            Binding::Plain => return self.redefinition(name, local.span),
-        };
-        let Some(body) = self.scopes.current().bodies.last_mut() else {
-            return self.redefinition(name, local.span);
-        };
-        if let Some(&(first, _)) = body.get(&*name.text) {
-            return self.redefinition(name, first);
-        }
-        body.insert(&name.text, (name.span, afterwards));
-        if self.conflicts.contains(local.span) {
-            local.value.ty = None;
-        } else if local.binding == Binding::Ahead(flag) {
-            local.value.ty = value.ty;
-        } else if local.value.ty.is_some() && local.value.ty != value.ty {
-            self.conflicts.add(local.span);
-        }
-        self.code.set(name.span, local.value.slot, value.slot);
-        self.code.set_bool(name.span, flag, true);
-        let own = self.scopes.own(&name.text).expect("it was just found");
-        *own = Local { binding: Binding::Bound(flag), ..local };
-    }
-
-    fn redefinition(&mut self, name: &Name, first: Span) {
-        let text = &name.text;
-        let error =
-            Diagnostic::error(name.span, format!("`{text}` is already defined in this scope"));
-        let help = format!("choose another name, or change it with `set {text} = ...;`");
-        self.errors.push(error.related(first, "first defined here").help(help));
-    }
-
-    /// A bare name as a value.
-    pub(super) fn read(&mut self, name: &Name) -> Typed {
-        let (uncertain, certain) = self.scopes.meanings(&name.text);
-        let item = self.definitions.item(self.module, &name.text);
-        let variant = item.filter(|&item| self.is_value(item));
-        if !self.scopes.hides(&name.text) && variant.is_none() {
-            return match item {
-                Some(item) => self.item_value(item, name),
-                None => self.undefined(name),
-            };
-        }
-        let outermost = |checker: &mut Self| match certain {
-            Some(local) => Some(checker.read_local(local, name.span)),
-            None => variant.map(|item| checker.item_value(item, name)),
-        };
-        if uncertain.is_empty() {
-            return outermost(self).expect("the name is a local or a variant");
-        }
-        let result = self.code.variable();
-        self.choose_meaning(name, &uncertain, |checker, local| {
-            let value = match local {
-                Some(local) => Some(checker.read_local(local, name.span)),
-                None => outermost(checker),
-            };
-            value.map(|value| checker.code.set(name.span, result, value.slot)).is_some()
-        });
-        let ty = match uncertain[..] {
-            [(_, only)] if certain.is_none() && variant.is_none() => only.value.ty,
-            _ => None,
-        };
-        Typed { slot: self.code.define(name.span, Op::Get(result)), ty }
-    }
-
-    fn read_local(&mut self, local: Local, span: Span) -> Typed {
-        match local.is_variable {
-            true => {
-                Typed { slot: self.code.define(span, Op::Get(local.value.slot)), ..local.value }
-            }
-            false => local.value,
-        }
-    }
-
-    /// The statement `set`.
-    pub(super) fn assign(&mut self, span: Span, name: &Name, value: Typed) {
-        if !self.scopes.hides(&name.text) {
-            return self.not_a_variable(name);
-        }
-        match self.scopes.meanings(&name.text) {
-            (uncertain, Some(local)) if uncertain.is_empty() => {
-                self.store(span, name, local, value)
-            }
-            (uncertain, certain) => {
-                let is_ambiguous = uncertain.len() > 1 || certain.is_some();
-                let value = if is_ambiguous { Typed::unknown(value.slot) } else { value };
-                self.choose_meaning(name, &uncertain, |checker, local| {
-                    local.or(certain).map(|local| checker.store(span, name, local, value)).is_some()
-                });
-            }
-        }
-    }
-
-    fn store(&mut self, span: Span, name: &Name, local: Local, value: Typed) {
-        if matches!(local.binding, Binding::Ahead(_)) {
-            // Its type is not known yet, so nothing can hold this value to it.
-            self.conflicts.add(local.span);
-        }
-        let reported = self.errors.len();
-        let place = format_args!("the new value of `{}`", name.text);
-        let slot = local.value.ty.map_or(value.slot, |ty| self.require(value, ty, span, place));
-        if let Some(error) = self.errors.get_mut(reported) {
-            error.related.push((local.span, "its type comes from here".into()));
-        }
-        self.code.set(span, local.value.slot, slot);
-    }
-
-    /// Writes the code of `act` for the first loop variable that is bound, or else for `None`. If
-    /// `act` finds no meaning for that, the name is undefined.
-    fn choose_meaning(
-        &mut self,
-        name: &Name,
-        uncertain: &[(Slot, Local)],
-        mut act: impl FnMut(&mut Self, Option<Local>) -> bool,
-    ) {
-        let (span, end) = (name.span, self.code.label());
-        for &(flag, local) in uncertain {
-            let (on, further_out) = (self.code.define(span, Op::Get(flag)), self.code.label());
-            self.code.emit(span, Action::Branch { on, when: false, to: further_out });
-            act(self, Some(local));
-            self.code.emit(span, Action::Jump(end));
-            self.code.place(span, further_out);
-        }
-        if !act(self, None) {
-            self.code.emit(span, Action::Fail(Fault::Unbound(name.text.clone())));
-        }
-        self.code.place(span, end);
-    }
-
-    fn not_a_variable(&mut self, name: &Name) {
-        let Some(item) = self.definitions.item(self.module, &name.text) else {
-            self.undefined(name);
-            if let Some(error) = self.errors.last_mut().filter(|error| error.help.is_empty()) {
-                error.help.push(format!("define it first, with `let {} = ...;`", name.text));
-            }
-            return;
-        };
-        let message = format!("cannot set `{}`, which is {}", name.text, item.describe());
-        self.errors.push(Diagnostic::error(name.span, message));
-    }
-
-    pub(super) fn undefined(&mut self, name: &Name) -> Typed {
-        let space = &self.definitions.modules[self.module];
-        let text = &*name.text;
-        if space.enums.contains_key(text) {
-            return self.error(enum_as_value(name));
-        }
-        let mut error = Diagnostic::error(name.span, format!("undefined name `{text}`"));
-        if let Some(later) = self.scopes.locals.get(text).and_then(|locals| locals.last()) {
-            error = error.related(later.span, "it is defined only later in the loop");
-        } else if self.errors.len() >= MAX_ERRORS {
-            // It will not be shown, and advice takes a search.
-        } else if let Some(alias) = self.definitions.alias_that_exports(self.module, text) {
-            error = error.help(format!("an imported name needs its module: `{alias}.{text}`"));
-        } else {
-            let locals = self.scopes.locals.iter().filter(|it| !it.1.is_empty()).map(|it| *it.0);
-            let others = space.items.keys().copied().chain(["print", "true", "false"]);
-            error = error.suggest(text, locals.chain(others));
-        }
-        self.error(error)
-    }
-
-    /// What the name means if no local hides it.
-    pub(super) fn unhidden_item(&self, name: &Name) -> Option<Item> {
-        self.definitions.item(self.module, &name.text).filter(|_| !self.scopes.hides(&name.text))
     }
 }

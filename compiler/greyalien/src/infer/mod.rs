@@ -2,7 +2,8 @@
 //! the lowering leave out checks.
 //!
 //! Each slot, function result, payload, list literal and field of a kind of record is a *node* with
-//! a set of [`Types`]. The code gives flows between nodes, and sets grow along them until none does.
+//! a set of [`Types`]. The code gives flows between nodes, and the sets grow along them until
+//! none does.
 
 mod sums;
 mod types;

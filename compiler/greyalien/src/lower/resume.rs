@@ -1,9 +1,10 @@
 //! Betting that Ints are small, and going on when that bet is lost.
 //!
 //! A *checkpoint* is an earlier position from which the code up to here has had no effect and set
-//! no variable that is live there, so that it may run again. On an overflow or a big Int, the function puts the slots
-//! that are live at its checkpoint into the handover buffer, and returns what its *fallback* makes
-//! of them. The fallback is the same code without bets, and can start at any checkpoint in use.
+//! no variable that is live there, so that it may run again. On an overflow or a big Int, the
+//! function puts the slots that are live at its checkpoint into the handover buffer, and returns
+//! what its *fallback* makes of them. The fallback is the same code without bets, and can start at
+//! any checkpoint in use.
 
 use indexmap::IndexSet;
 use polyemu_ir::{Access, BinaryOp, Block, FuncId, Signature, Type, Value};

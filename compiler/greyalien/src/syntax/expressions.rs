@@ -11,7 +11,7 @@ use super::ast::{
     Block, Branch, Expr, ExprKind, Link, Literal, Match, Name, OPERATORS, Operator, Pattern, Suffix,
 };
 use super::items::path;
-use super::lexer::Kind;
+use super::lexer::{Kind, number};
 use super::statements::block;
 use super::tokens::{Parsed, Tokens, bracketed, fail, name, token, unclosed};
 
@@ -87,7 +87,7 @@ fn pattern(input: Tokens<'_>) -> Parsed<'_, Pattern> {
 fn literal(input: Tokens<'_>) -> Option<Literal> {
     let token = input.peek();
     match (&token.kind, token.text) {
-        (Kind::Int, digits) => digits.parse().ok().map(Literal::Int),
+        (Kind::Int, digits) => Some(Literal::Int(number(digits))),
         (Kind::String(value), _) => Some(Literal::String(value.clone())),
         (_, word) => word.parse().ok().map(Literal::Bool),
     }
@@ -172,7 +172,8 @@ fn enclosed<'a>(input: Tokens<'a>, close: &str) -> Parsed<'a, Expr> {
     }
 }
 
-/// primary = literal | IDENT | "(" expression ")" | record | "[" (expression ("," expression)*)? "]"
+/// primary = literal | IDENT | "(" expression ")" | record
+///         | "[" (expression ("," expression)*)? "]"
 fn primary(input: Tokens<'_>) -> Parsed<'_, Expr> {
     if let Some(literal) = literal(input) {
         return spanned(input, input.skip(), ExprKind::Literal(literal));

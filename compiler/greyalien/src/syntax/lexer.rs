@@ -7,6 +7,7 @@ use nom::combinator::{recognize, verify};
 use nom::multi::many0_count;
 use nom::sequence::preceded;
 use nom::{IResult, Parser};
+use num_bigint::BigInt;
 use polyemu_diagnostics::{Diagnostic, SourceFile, Span};
 
 const KEYWORDS: [&str; 20] = [
@@ -76,6 +77,16 @@ fn plain_token(input: &str) -> Lexed<'_, Kind> {
         symbol.map(|_| Kind::Symbol),
     ))
     .parse(input)
+}
+
+/// The value of an INT. Reading it digit by digit is quadratic, so a long one is read in halves.
+pub fn number(digits: &str) -> BigInt {
+    const MAX_READ_AT_ONCE: usize = 2_000;
+    if digits.len() <= MAX_READ_AT_ONCE {
+        return digits.parse().expect("the token is all digits");
+    }
+    let (high, low) = digits.split_at(digits.len() / 2);
+    number(high) * BigInt::from(10).pow(low.len() as u32) + number(low)
 }
 
 fn bad_character(file: &SourceFile, input: &str) -> Diagnostic {
