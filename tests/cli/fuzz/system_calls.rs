@@ -1,0 +1,152 @@
+//! The kernel model, called with plausible and absurd arguments. Each input is an assembly program,
+//! so `polyemu run --strace` replays it.
+
+use std::fmt::Write;
+use std::fs;
+use std::path::Path;
+
+use polyemu_diagnostics::SourceMap;
+use polyemu_driver::{Language, Options};
+use polyemu_emulator::{Config, Flow, Interest, Machine, Mount, Observer, SystemCall, Until};
+use polyemu_isa::linux::syscall::{self, Syscall};
+
+use super::Target;
+use super::mutate::EDGES;
+use crate::random::Random;
+
+const CALLS: usize = 60;
+const REGISTERS: [&str; 6] = ["rdi", "rsi", "rdx", "r10", "r8", "r9"];
+const RECORDS: usize = 6;
+
+/// `mounted` is a scratch folder of the host; the others are in the machine's memory.
+const PATHS: &[&str] = &[
+    "",
+    ".",
+    "file",
+    "folder",
+    "folder/",
+    "folder/inner",
+    "folder/../link",
+    "link",
+    "new",
+    "mounted",
+    "mounted/file",
+    "mounted/new",
+    "mounted/new/inner",
+    "/dev/null",
+    "/dev/zero",
+    "/proc/self/exe",
+    "/proc/self/maps",
+    "/proc/self/fd/3",
+];
+
+/// Gives descriptors 3 to 10 something to stand for, and leaves a mapping's address in `results`.
+const PRELUDE: &str = "
+%macro sys 1-7 0, 0, 0, 0, 0, 0
+    mov rdi, %2
+    mov rsi, %3
+    mov rdx, %4
+    mov r10, %5
+    mov r8, %6
+    mov r9, %7
+    mov eax, %1
+    syscall
+%endmacro
+section .bss
+results: resq 4
+buffer: resb 8192
+section .text
+handler: ret
+_start:
+    sys 2, path2, 2             ; open
+    sys 2, path3, 0x10000       ; open a folder
+    sys 293, buffer, 0x800      ; pipe2
+    sys 53, 1, 0x801, 0, buffer ; socketpair
+    sys 291                     ; epoll_create1
+    sys 2, path10, 2            ; open in the mounted folder
+    sys 9, 0, 16384, 3, 0x22, -1
+    mov [results], rax
+";
+
+pub struct SystemCalls(Vec<&'static Syscall>);
+
+impl SystemCalls {
+    pub fn new() -> SystemCalls {
+        let ends_the_run = |name: &&str| matches!(*name, "exit" | "exit_group" | "pause");
+        let names = polyemu_emulator::served_system_calls().filter(|name| !ends_the_run(name));
+        SystemCalls(names.filter_map(syscall::by_name).collect())
+    }
+}
+
+/// A number or an address. `position` says what is likeliest to be wanted.
+fn value(position: usize, random: &mut Random) -> String {
+    let likely = [[0, 0, 1], [1, 2, 3], [2, 3, 4], [3, 4, 4]][position.min(3)];
+    match if random.chance(65) { random.pick(&likely) } else { random.below(9) } {
+        0 => random.pick(&[-100, 0, 1, 3, 3, 4, 5, 6, 7, 8, 9, 10, 10, 11, 12]).to_string(),
+        1 => format!("path{}", random.below(PATHS.len())),
+        2 => format!("record{}", random.below(RECORDS)),
+        3 => random.pick(&[0, 0, 1, 2, 3, 4, 8, 16, 17, 100, 4096]).to_string(),
+        4 => random.pick(&["0", "0", "buffer", "8"]).to_owned(),
+        5 => (1i64 << random.below(32) | 1 << random.below(12)).to_string(),
+        6 => random.pick(&["handler", "buffer + 8190", "$$"]).to_owned(),
+        _ => random.pick(EDGES).to_string(),
+    }
+}
+
+impl Target for SystemCalls {
+    fn generate(&self, random: &mut Random) -> (Vec<u8>, &'static str) {
+        let mut text = PRELUDE.to_owned();
+        // Calls that come up again and again can build on one another.
+        let few: Vec<_> = (0..8).map(|_| random.pick(&self.0)).collect();
+        for _ in 0..CALLS {
+            let call = random.pick(&few);
+            for (position, register) in REGISTERS.iter().enumerate().take(call.argument_count) {
+                let result = format!("[results + {}]", 8 * random.below(4));
+                let value = if random.chance(12) { result } else { value(position, random) };
+                writeln!(text, "    mov {register}, {value}").unwrap();
+            }
+            writeln!(text, "    mov eax, {} ; {}\n    syscall", call.number, call.name).unwrap();
+            writeln!(text, "    mov [results + {}], rax", 8 + 8 * random.below(3)).unwrap();
+        }
+        text += "    sys 231\nsection .data\n";
+        for (index, path) in PATHS.iter().enumerate() {
+            writeln!(text, "path{index}: db '{path}', 0").unwrap();
+        }
+        for index in 0..RECORDS {
+            let words: Vec<_> = (0..12).map(|_| value(1 + random.below(3), random)).collect();
+            writeln!(text, "record{index}: dq {}", words.join(", ")).unwrap();
+        }
+        (text.into_bytes(), "asm")
+    }
+
+    fn run(&self, input: &[u8], _: &str, folder: &Path) {
+        let mut sources = SourceMap::new();
+        let file = sources.add("input", input);
+        let built =
+            polyemu_driver::build(&mut sources, file, Language::Assembly, &Options::default());
+        fs::write(folder.join("file"), "on the host\n").unwrap();
+        let config = Config {
+            stdin: Box::new(&b"some input\n"[..]),
+            files: ["file", "folder/inner"].map(|name| (name.into(), b"in memory\n".into())).into(),
+            mounts: vec![Mount { host: folder.into(), guest: "mounted".into(), writable: true }],
+            max_memory: 64 << 20,
+            ..Config::default()
+        };
+        let mut machine = Machine::load(built.unwrap().bytes, config).unwrap();
+        machine.run(&Until::instructions(5_000), &mut Strace);
+        assert!(machine.system_calls() > 7, "the prelude failed");
+    }
+}
+
+/// Has each call's arguments put into words, which reads the guest's memory too.
+struct Strace;
+
+impl Observer for Strace {
+    fn interest(&self) -> Interest {
+        Interest { system_calls: true, ..Interest::default() }
+    }
+
+    fn system_call(&mut self, _: &SystemCall) -> Flow {
+        Flow::Continue(())
+    }
+}
