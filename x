@@ -4,6 +4,9 @@
 #   ./x test [ARGS]    all tests; ARGS go to cargo test
 #   ./x lint           formatting, lints and types
 #   ./x bench [ARGS]   speed and memory beside other tools; see --help
+#   ./x fuzz [TARGET]  the fuzzer, for ten minutes a target
+#   ./x dist           the release archive, in dist/
+#   ./x installs       tries both ways of installing with cargo
 set -euo pipefail
 root=$(cd "$(dirname "$0")" && pwd)
 source "$root/.ci/packages.sh"
@@ -19,6 +22,8 @@ case "${1:-}" in
         need lint
         cd "$root"
         .ci/python-lint
+        python3 -m doctest .ci/licences.py
+        python3 .ci/licences.py
         cargo fmt --all --check
         cargo clippy --workspace --all-targets --locked -- --deny warnings
         ;;
@@ -27,6 +32,21 @@ case "${1:-}" in
         cd "$root"
         cargo build --release --locked
         python3 bench/harness --polyemu "${CARGO_TARGET_DIR:-target}/release/polyemu" "${@:2}"
+        ;;
+    fuzz)
+        need test
+        cd "$root"
+        POLYEMU_FUZZ_SECONDS=${POLYEMU_FUZZ_SECONDS:-600} \
+            cargo test --locked --test cli -- --nocapture "fuzz::${2:-}"
+        ;;
+    dist)
+        need dist
+        cd "$root"
+        cargo build --release --locked
+        .ci/dist "${CARGO_TARGET_DIR:-target}/release/polyemu"
+        ;;
+    installs)
+        "$root/.ci/try-installs" "${@:2}"
         ;;
     *)
         (cd "$root" && cargo build --release --locked)

@@ -14,6 +14,7 @@ test   nasm             nasm         nasm        nasm
 test   python3          python3      python      python
 test   tmux             tmux         tmux        -
 lint   python3-venv     python3      python      python
+dist   python3          python3      python      python
 bench  nasm             nasm         nasm        nasm
 bench  nodejs           nodejs       nodejs      node
 bench  python3          python3      python      python
