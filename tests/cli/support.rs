@@ -1,6 +1,6 @@
 //! Running `polyemu` and other tools in a scratch folder.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::io::Write;
 use std::os::unix::process::ExitStatusExt;
@@ -10,6 +10,12 @@ use std::process::{Command, Stdio};
 use tempfile::TempDir;
 
 pub const POLYEMU: &str = env!("CARGO_BIN_EXE_polyemu");
+
+/// `POLYEMU_BINARY`, an absolute path, stands in for [`POLYEMU`]: a release build, for long runs.
+fn under_test(word: &OsStr) -> OsString {
+    let other = (word == POLYEMU).then(|| std::env::var_os("POLYEMU_BINARY"));
+    other.flatten().unwrap_or_else(|| word.into())
+}
 
 /// The absolute path of a file of the project.
 pub fn project_file(relative: &str) -> String {
@@ -109,8 +115,9 @@ impl Scratch {
 
     /// A command that runs in the folder; `./a.out` is the file there.
     pub fn command(&self, program: impl AsRef<OsStr>, args: &[&str]) -> Command {
-        let mut command = Command::new(program);
-        command.args(args).current_dir(self.0.path()).env_remove("RUST_LOG");
+        let mut command = Command::new(under_test(program.as_ref()));
+        command.args(args.iter().map(|arg| under_test(arg.as_ref())));
+        command.current_dir(self.0.path()).env_remove("RUST_LOG");
         command
     }
 
