@@ -144,7 +144,8 @@ fn nesting_has_a_limit() {
 #[test]
 fn long_flat_input_has_none() {
     let sum = format!("let x: int = 1; print(x{});", " + x".repeat(99_999));
-    let chain: String = (2..3000).map(|n| format!(" else if x == {n} {{ print({n}); }}")).collect();
+    let chain: String =
+        (2..10_001).map(|n| format!(" else if x == {n} {{ print({n}); }}")).collect();
     let all = " && x > 0".repeat(3000);
     let body = format!("{sum} x = 2999; if x == 1 {{}}{chain} print(true{all});");
     let run = Scratch::with("a.turbo", in_main(&body)).build_and_run("a.turbo", &[]).succeeds();
@@ -168,6 +169,20 @@ fn the_stack_is_the_programs_own() {
     let run = scratch.run("sh", &["-c", "ulimit -s 64; ulimit -v 40000; ./a.out"]).exits_with(1);
     assert_eq!(run.stdout, "200000\n");
     assert_eq!(run.stderr, "a.turbo:1:4: runtime error: stack overflow\n");
+}
+
+#[test]
+fn the_promised_depth_holds_for_wide_frames() {
+    let list = |each: fn(usize) -> String| (0..100).map(each).collect::<String>();
+    let (parameters, rotated) =
+        (list(|n| format!(", p{n}: int")), list(|n| format!(", p{}", (n + 1) % 100)));
+    let wide = format!(
+        "fn wide(d: int{parameters}) -> int {{ if d == 0 {{ return 0; }} return wide(d - 1{rotated}) / 2{}; }}",
+        list(|n| format!(" + p{n}"))
+    );
+    let source = in_main(&format!("print(wide(100000{}));", ", 1".repeat(100))) + &wide;
+    let run = Scratch::with("a.turbo", source).build_and_run("a.turbo", &["-O0"]).succeeds();
+    assert_eq!(run.stdout, "199\n");
 }
 
 fn counter() -> Scratch {

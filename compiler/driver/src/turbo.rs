@@ -7,8 +7,8 @@ use polyemu_runtime::{DEFAULT_STACK_BYTES, Library, Runtime};
 use crate::{Errors, Options, Unit};
 
 /// The language promises 100,000 active calls, so a program with huge frames gets a larger stack.
-/// This is twice the bytes that one variable takes in so many frames.
-const STACK_BYTES_PER_VARIABLE: i64 = 2 * 8 * 100_000;
+/// In each frame a variable may be spilled, be an argument, and have two temporaries.
+const STACK_BYTES_PER_VARIABLE: i64 = 4 * 8 * 100_000;
 const LARGEST_STACK_BYTES: i64 = 2 << 30;
 
 pub fn translate(
