@@ -9,7 +9,8 @@ const COMPARISONS: &[&str] = &["==", "!=", "<", "<=", ">", ">="];
 
 impl Generator {
     pub fn constant(&mut self) -> i32 {
-        match self.random.below(10) {
+        match self.random.below(12) {
+            10 | 11 => self.landmark.wrapping_add(self.random.below(3) as i32 - 1),
             0..=3 => self.random.below(5) as i32 - 1,
             4 | 5 => self.random.below(41) as i32 - 15,
             6 => self.random.pick(EDGES),
@@ -117,7 +118,15 @@ impl Generator {
                 let safe = guard.with(self.random.pick(&["!=", ">", "<"]), 0);
                 safe.binary("&&", &quotient.with(comparison, self.constant()))
             }
-            11..=15 => self.int(depth).with(comparison, self.constant()),
+            11 | 12 => self.int(depth).with(comparison, self.constant()),
+            // Only operands that can be equal tell `<` from `<=`.
+            13 | 14 => self.leaf(Type::Int).with(comparison, self.constant()),
+            15 | 16 => {
+                let modulus = self.random.pick(&[2, 3, 4, 5]);
+                let bound = self.random.below(2 * modulus + 1) as i32 - modulus as i32;
+                self.int(depth).with("%", modulus as i32).with(comparison, bound)
+            }
+            17 => self.leaf(Type::Int).binary(comparison, &self.leaf(Type::Int)),
             _ => self.int(depth).binary(comparison, &self.int(depth)),
         }
     }

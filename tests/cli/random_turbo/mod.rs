@@ -53,7 +53,7 @@ fn difference(scratch: &Scratch, level: &str, expected: &Finished) -> Option<Str
 
 #[test]
 fn programs_do_what_their_c_twins_do() {
-    let seeds: Vec<u64> = seeds(40).collect();
+    let seeds: Vec<u64> = seeds(20).collect();
     let scratch = Scratch::new();
     let (mut compared, mut failures) = (0, Vec::new());
     for batch in seeds.chunks(BATCH) {

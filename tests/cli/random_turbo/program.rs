@@ -37,6 +37,8 @@ pub struct Scope {
     /// Expressions to repeat.
     pub computed: Vec<(Type, Code)>,
     pub nesting: usize,
+    /// Takes in the function's values, since a fault in a value that nothing uses goes unseen.
+    checksum: Option<Code>,
 }
 
 #[derive(Clone)]
@@ -50,6 +52,8 @@ struct Function {
 pub struct Generator {
     pub random: Random,
     pub scope: Scope,
+    /// Constants and inputs gather round it, so that they meet.
+    pub landmark: i32,
     functions: Vec<Function>,
     /// The index of the function that is being written; past the last for `main`.
     current: usize,
@@ -63,11 +67,13 @@ pub fn generate(seed: u64) -> Code {
     let mut generator = Generator {
         random: Random::new(seed),
         scope: Scope::default(),
+        landmark: 0,
         functions: Vec::new(),
         current: 0,
         recursions_left: 0,
         variable_count: 0,
     };
+    generator.landmark = generator.constant();
     let mut code = Code::default();
     for index in 0..2 + generator.random.below(5) {
         let function =
@@ -113,6 +119,10 @@ impl Generator {
             self.recursions_left = 3;
         }
         let count = self.random.pick(&[0, 0, 1, 2, 3, 5, 8, 14]);
+        if count > 0 && self.random.chance(75) {
+            body.push(&Code::new("let sum: int = 0;\n", "int sum = 0;\n"));
+            self.scope.checksum = Some(Code::alike("sum", &[]));
+        }
         body.push(&self.statements(count));
         body.push(&self.return_statement());
         let result = function.result.map_or("void", Type::name);
@@ -132,7 +142,7 @@ impl Generator {
         // Small and extreme values are where range analysis goes wrong.
         let small = state.with("/", 65536).with("%", 9);
         let extreme = small.with("/", 4).with("+", i32::MIN);
-        for value in [small, extreme, pass.with("-", 2)] {
+        for value in [extreme, pass.with("%", 5).with("-", 2).with("+", self.landmark), small] {
             body.push(&self.declare(Type::Int, &value, false).0);
         }
         for function in self.functions.clone() {
@@ -140,8 +150,8 @@ impl Generator {
             body.push(&function.result.map_or_else(|| call.statement(), |ty| ty.print(&call)));
         }
         code.push(&Code::fill(
-            "for {0} in 0 .. 20 {\n{1}}\nreturn {2};\n",
-            "for (int {0} = 0; {0} < 20; {0}++) {\n{1}}\nreturn {2};\n",
+            "for {0} in 0 .. 30 {\n{1}}\nreturn {2};\n",
+            "for (int {0} = 0; {0} < 30; {0}++) {\n{1}}\nreturn {2};\n",
             &[&pass, &body, &state],
         ));
         code
@@ -149,9 +159,17 @@ impl Generator {
 
     pub fn return_statement(&mut self) -> Code {
         let function = self.functions[self.current].clone();
+        let mut code = self.observe(0);
+        if let Some(sum) = self.scope.checksum.clone() {
+            if function.result == Some(Type::Int) && self.random.chance(60) {
+                let value = self.int(2).binary("+", &sum);
+                return Code::alike("{0}return {1};\n", &[&code, &value]);
+            }
+            code.push(&Type::Int.print(&sum));
+        }
         let value = match function.result {
             _ if self.recursions_left > 0 && self.random.chance(70) => self.recursion(&function),
-            None => return Code::new("return;\n", "return 0;\n"),
+            None => Code::new("", "0"),
             // Much of what was computed then matters, and is live at once.
             Some(Type::Int) if self.random.chance(60) => {
                 let ints = self.scope.variables.iter().filter(|found| found.ty == Type::Int);
@@ -159,7 +177,21 @@ impl Generator {
             }
             Some(ty) => self.expression(ty, 3),
         };
-        Code::alike("return {0};\n", &[&value])
+        code.push(&Code::alike("return {0};\n", &[&value]));
+        code
+    }
+
+    /// Adds the variables from the `first` on to the checksum, if the function has one.
+    pub fn observe(&self, first: usize) -> Code {
+        let Some(sum) = &self.scope.checksum else { return Code::default() };
+        let mut code = sum.assign(&sum.with("*", 3).with("+", self.variable_count as i32));
+        for Variable { name, ty, .. } in &self.scope.variables[first..] {
+            code.push(&match ty {
+                Type::Int => sum.assign(&sum.with("*", 5).binary("+", name)),
+                Type::Bool => if_chain(&[(name.clone(), sum.assign(&sum.with("+", 7)))], None),
+            });
+        }
+        code
     }
 
     /// A tail call, or one that would be but for a sum or a product.

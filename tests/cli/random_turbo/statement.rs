@@ -22,6 +22,8 @@ impl Generator {
         let mut code = self.statements(count);
         if may_return && self.random.chance(15) {
             code.push(&self.return_statement());
+        } else if self.random.chance(60) {
+            code.push(&self.observe(outer.variables.len()));
         }
         self.scope = outer;
         code
