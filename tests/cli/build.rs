@@ -127,7 +127,7 @@ fn graphs_go_to_the_temporary_folder_and_clean_removes_only_them() {
     scratch.polyemu(&["build", "--dump-cfg", "fibonacci.turbo"]).succeeds();
     let graph = scratch.read_text("build/fibonacci.cfg.dot");
     assert!(graph.starts_with("digraph") && graph.contains("fibonacci"), "{graph}");
-    scratch.write("build/mine.asm", "nop");
+    scratch.write("build/mine.asm", "; for polyemu\nnop");
     scratch.polyemu(&["build", "--clean"]).succeeds();
     assert!(!scratch.path("build/fibonacci.cfg.dot").exists());
     fs::remove_file(scratch.path("build/mine.asm")).unwrap();

@@ -21,7 +21,7 @@ pub use polyemu_runtime::Settings as RuntimeSettings;
 
 pub use l2::{L2Settings, Transcript, l2_session};
 pub use language::Language;
-pub use unit::{Optimised, Unit};
+pub use unit::{ASSEMBLY_MARK, Optimised, Unit};
 
 /// What stops a build. It may include warnings.
 pub type Errors = Vec<Diagnostic>;

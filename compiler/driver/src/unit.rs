@@ -9,6 +9,9 @@ use polyemu_isa::object::Object;
 
 use crate::{Errors, Options, l2, timed};
 
+/// Stands in the first line of [`Optimised::assembly`], and tells that from a person's text.
+pub const ASSEMBLY_MARK: &str = "as compiled by polyemu.";
+
 /// What a front end fills in.
 pub struct Unit {
     /// The source file's name, as it goes into the executable.
@@ -72,9 +75,7 @@ impl Optimised {
         let Unit { name, objects, libraries, .. } = &self.0;
         let flags: String = libraries.names().iter().map(|name| format!(" -l {name}")).collect();
         let code = polyemu_isa::text::to_nasm(objects, &line);
-        format!(
-            "; {name}, as compiled by polyemu. To build it: polyemu asm THIS_FILE{flags}\n{code}"
-        )
+        format!("; {name}, {ASSEMBLY_MARK} To build it: polyemu asm THIS_FILE{flags}\n{code}")
     }
 
     /// The bytes of the executable.

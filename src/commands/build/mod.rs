@@ -1,6 +1,7 @@
 //! `polyemu build`: a source file to an executable, or to one of the forms on the way.
 
-use std::ffi::OsString;
+mod by_products;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
@@ -13,10 +14,6 @@ use super::{doc, repl};
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, FileKind};
 use crate::program::{BuildFlags, Translated};
-
-/// The endings of the files that builds leave in the temporary folder.
-const GRAPH_ENDING: &str = ".cfg.dot";
-const ASSEMBLY_ENDING: &str = ".asm";
 
 const HOST_CAN_RUN: bool = cfg!(all(target_os = "linux", target_arch = "x86_64"));
 
@@ -117,59 +114,9 @@ pub fn execute(mut args: BuildArgs) -> Outcome {
     args.check_output()?;
     args.no_artifact |= args.script;
     args.flags.l2.ct_run_main |= args.script;
-    let Some(source) = args.source.as_deref().filter(|_| !args.clean) else {
-        return clean(&args.temp_dir);
-    };
-    let Translated { sources, mut unit } = args.flags.translate(source)?;
-    // A script should act on the real system, where the host can run it.
-    let runs_main = unit.main_run.is_some();
-    let runs_natively = unit.main_run.take_if(|_| HOST_CAN_RUN).is_some();
-    let write = |path: &Path, bytes: &[u8], kind| {
-        output::protect_inputs(path, sources.files().iter().filter_map(SourceFile::path))?;
-        output::write_file(path, bytes, kind)
-    };
-    if let Some(path) = &args.dump_cfg {
-        let path = path.clone().map_or_else(|| args.by_product(source, GRAPH_ENDING), Ok)?;
-        write(&path, unit.dot().as_bytes(), FileKind::Data)?;
-    }
-    let mut optimised = unit.optimise(args.flags.level());
-    if args.emit_asm {
-        let path = args.by_product(source, ASSEMBLY_ENDING)?;
-        if path.exists() && !is_generated(&path) {
-            return Err(Failure::usage(format!("refusing to overwrite {}", path.display())));
-        }
-        write(&path, optimised.assembly(&sources).as_bytes(), FileKind::Data)?;
-    }
-    if args.no_artifact && !runs_main || args.emit_asm {
-        return Ok(0);
-    }
-    let (bytes, kind, default) = match args.emit {
-        Emit::Asm => (optimised.assembly(&sources).into_bytes(), FileKind::Data, "-"),
-        Emit::Ir => (optimised.ir().into_bytes(), FileKind::Data, "-"),
-        Emit::Exe => (
-            args.flags.or_report(&sources, optimised.link(&sources))?,
-            FileKind::Executable,
-            "a.out",
-        ),
-    };
-    if runs_natively && args.emit == Emit::Exe {
-        let folder =
-            tempfile::tempdir().map_err(|error| Failure::writing("a temporary folder", error))?;
-        let program = folder.path().join("a.out");
-        output::write_file(&program, &bytes, kind)?;
-        start(&mut Command::new(program))?;
-    }
-    if args.no_artifact {
-        return Ok(0);
-    }
-    let path = args.output.as_deref().unwrap_or(Path::new(default));
-    write(path, &bytes, kind)?;
-    // Without a folder in its name, a program would be looked for on the PATH.
-    let program = Path::new(".").join(path);
-    match (args.run, args.dbg) {
-        (true, _) => start(&mut Command::new(program)),
-        (_, true) => start(Command::new("gdb").arg(program)),
-        _ => Ok(0),
+    match &args.source {
+        Some(source) if !args.clean => args.build(source),
+        _ => by_products::clean(&args.temp_dir).map(|()| 0),
     }
 }
 
@@ -181,48 +128,68 @@ impl BuildArgs {
             return Err(Failure::usage("--run and --dbg need the output in a file"));
         }
         let has_text = fs::metadata(path).is_ok_and(|found| found.is_file() && found.len() > 0);
-        if has_text && Language::of_path(path).is_some() && !is_by_product(path) {
+        if has_text && Language::of_path(path).is_some() && !by_products::is_one(path) {
             let name = path.display();
             return Err(Failure::usage(format!("refusing to overwrite the source file {name}")));
         }
         output::protect_inputs(path, self.flags.options().libraries.iter().map(Path::new))
     }
 
-    /// `TEMP/NAME` with an ending; the folder is made if it is missing.
-    fn by_product(&self, source: &Path, ending: &str) -> Result<PathBuf, Failure> {
-        fs::create_dir_all(&self.temp_dir)
-            .map_err(|error| Failure::writing(self.temp_dir.display(), error))?;
-        let stem = source.file_stem().filter(|stem| *stem != "-");
-        let mut name = stem.map_or(OsString::from("stdin"), OsString::from);
-        name.push(ending);
-        Ok(self.temp_dir.join(name))
-    }
-}
-
-/// Removes only what builds can have put there, since the folder may be one of the user's own.
-fn clean(folder: &Path) -> Outcome {
-    let Ok(entries) = fs::read_dir(folder) else { return Ok(0) };
-    for path in entries.flatten().map(|entry| entry.path()) {
-        if is_by_product(&path) {
-            fs::remove_file(&path).map_err(|error| {
-                Failure::error(format!("cannot remove {}: {error}", path.display()))
-            })?;
+    fn build(&self, source: &Path) -> Outcome {
+        let Translated { sources, mut unit } = self.flags.translate(source)?;
+        let write = |path: &Path, bytes: &[u8], kind| {
+            output::protect_inputs(path, sources.files().iter().filter_map(SourceFile::path))?;
+            output::write_file(path, bytes, kind)
+        };
+        if let Some(path) = &self.dump_cfg {
+            let path =
+                path.clone().map_or_else(|| by_products::graph(&self.temp_dir, source), Ok)?;
+            write(&path, unit.dot().as_bytes(), FileKind::Data)?;
+        }
+        let runs_main = unit.main_run.is_some();
+        if self.no_artifact && !runs_main && !self.emit_asm {
+            return Ok(0);
+        }
+        // A script should act on the real system, where the host can run it.
+        let runs_natively = unit.main_run.take_if(|_| HOST_CAN_RUN).is_some();
+        let mut optimised = unit.optimise(self.flags.level());
+        if self.emit_asm {
+            let path = by_products::assembly(&self.temp_dir, source)?;
+            write(&path, optimised.assembly(&sources).as_bytes(), FileKind::Data)?;
+            return Ok(0);
+        }
+        let (bytes, kind, default) = match self.emit {
+            Emit::Asm => (optimised.assembly(&sources).into_bytes(), FileKind::Data, "-"),
+            Emit::Ir => (optimised.ir().into_bytes(), FileKind::Data, "-"),
+            Emit::Exe => {
+                let bytes = self.flags.or_report(&sources, optimised.link(&sources))?;
+                if runs_natively {
+                    run_once(&bytes)?;
+                }
+                (bytes, FileKind::Executable, "a.out")
+            }
+        };
+        if self.no_artifact {
+            return Ok(0);
+        }
+        let path = self.output.as_deref().unwrap_or(Path::new(default));
+        write(path, &bytes, kind)?;
+        // Without a folder in its name, a program would be looked for on the PATH.
+        let program = Path::new(".").join(path);
+        match (self.run, self.dbg) {
+            (true, _) => start(&mut Command::new(program)),
+            (_, true) => start(Command::new("gdb").arg(program)),
+            _ => Ok(0),
         }
     }
-    // This fails, as it should, if other files are left.
-    let _ = fs::remove_dir(folder);
-    Ok(0)
 }
 
-fn is_by_product(path: &Path) -> bool {
-    let name = path.to_string_lossy();
-    name.ends_with(GRAPH_ENDING) || name.ends_with(ASSEMBLY_ENDING) && is_generated(path)
-}
-
-/// Whether an assembly file is one that `--emit asm` wrote.
-fn is_generated(path: &Path) -> bool {
-    fs::read_to_string(path)
-        .is_ok_and(|text| text.lines().next().is_some_and(|first| first.contains("polyemu")))
+fn run_once(executable: &[u8]) -> Outcome {
+    let folder =
+        tempfile::tempdir().map_err(|error| Failure::writing("a temporary folder", error))?;
+    let program = folder.path().join("a.out");
+    output::write_file(&program, executable, FileKind::Executable)?;
+    start(&mut Command::new(program))
 }
 
 fn start(command: &mut Command) -> Outcome {
@@ -234,7 +201,7 @@ fn start(command: &mut Command) -> Outcome {
 }
 
 /// A process's own status, or 128 + N if signal N ended it.
-pub fn shell_status(status: ExitStatus) -> u8 {
+fn shell_status(status: ExitStatus) -> u8 {
     #[cfg(unix)]
     if let Some(signal) = std::os::unix::process::ExitStatusExt::signal(&status) {
         return 128 + signal as u8;
