@@ -46,6 +46,7 @@ fn operands() {
         ),
         ("movzx eax, [rax]", "1:12 operand size is not specified; expected `byte` or `word`"),
         ("mov [rax], [rbx]", "1:1 `mov` can have at most one memory operand"),
+        ("vfmadd231ps xmm0, xmm1", "1:1 `vfmadd231ps` expects 3 operands, found 2"),
         ("add rax", "1:1 `add` expects 2 operands, found 1"),
         (
             "lea rax, rbx",
@@ -103,7 +104,7 @@ fn symbols() {
         ("x: times x nop", "1:10 expected a number, found an address"),
         ("rax: nop", "1:1 `rax` is a reserved word"),
         ("%if later ¶ %endif ¶ later equ 1", "1:5 `later` is not defined before this line"),
-        ("a: times 1 - (b - a) nop ¶ b:", "2:1 the value of `b` has not settled after 1000 passes"),
+        ("a: times 1 - (b - a) nop ¶ b:", "2:1 the value of `b` has not settled after 1005 passes"),
     ]);
 }
 
@@ -182,6 +183,12 @@ fn runaway_input_meets_a_limit() {
             "%rmacro m 0 ¶ m ¶ %endmacro ¶ m",
             "2:1 macros and includes nest deeper than the limit of 1000",
         ),
+        (&format!("{}:", "x".repeat(5_000)), "1:1 this name is longer than the limit of 4096"),
+        (
+            &format!("%rep 1000000 ¶ %ifidn '{}', x ¶ %endif ¶ %endrep", "x".repeat(500_000)),
+            "2:1 expansion passes the limit",
+        ),
+        ("%rep 1000000 ¶ mvo eax, 1 ¶ %endrep", "2:1 unknown instruction"),
         ("times 1 << 40 nop", "1:1 the output passes the limit of 256 MiB"),
         ("times 1 << 20 times 1 << 20 db 0", "1:1 the output passes the limit of 256 MiB"),
         ("db (1 << 40) dup 1", "1:1 the output passes the limit of 256 MiB"),
@@ -209,6 +216,15 @@ fn long_flat_input_works() {
     let file = sources.add("a.asm", text);
     let assembly = nasm::assemble_file(&mut sources, file, &Options::default()).unwrap();
     assert_eq!(assembly.object.sections[0].data, 110_000u32.to_le_bytes());
+}
+
+/// Short, the jump cannot reach; long, it makes the gap small enough for a short one.
+#[test]
+fn a_jump_that_never_settles_becomes_long() {
+    let mut sources = SourceMap::new();
+    let file = sources.add("a.asm", "a: jmp c\nb: times 140 - 5 * (b - a) db 0\nc:");
+    let assembly = nasm::assemble_file(&mut sources, file, &Options::default()).unwrap();
+    assert_eq!(assembly.object.sections[0].data[..5], [0xE9, 115, 0, 0, 0]);
 }
 
 #[test]

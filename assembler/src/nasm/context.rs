@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use polyemu_diagnostics::{Diagnostic, FileId, MAX_ERRORS, ReadError, SourceMap, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::lexer::Token;
 use super::limits::{Budget, MAX_OUTPUT};
 use super::listing::Listing;
 use super::names::{Name, Names};
@@ -53,10 +54,14 @@ pub struct Context<'a> {
     pub pass: u32,
     /// The labels have settled, so this pass writes bytes and reports errors in values.
     pub is_final: bool,
+    /// Labels would not settle in time, so every jump takes its long form.
+    pub has_long_jumps: bool,
     /// The preprocessor has used a value that may change, so each pass must read the text again.
     pub must_reread: bool,
     pub diagnostics: Vec<Diagnostic>,
     pub error_count: usize,
+    /// The errors, with their repetitions.
+    pub failures: usize,
     reported: FxHashSet<Span>,
     included: FxHashMap<PathBuf, FileId>,
     pub binary_inputs: IndexMap<PathBuf, Rc<[u8]>>,
@@ -79,9 +84,11 @@ impl<'a> Context<'a> {
             padding: Padding::PLAIN,
             pass: 0,
             is_final: false,
+            has_long_jumps: false,
             must_reread: false,
             diagnostics: vec![],
             error_count: 0,
+            failures: 0,
             reported: FxHashSet::default(),
             included: FxHashMap::default(),
             binary_inputs: IndexMap::new(),
@@ -90,6 +97,7 @@ impl<'a> Context<'a> {
 
     /// Records a message about the current line. A line that is expanded often is reported once.
     pub fn report(&mut self, mut diagnostic: Diagnostic) {
+        self.failures += usize::from(diagnostic.is_error());
         let is_new = diagnostic.span.is_none_or(|span| self.reported.insert(span));
         let is_first_error = diagnostic.is_error() && self.error_count == 0;
         if !is_new && !is_first_error {
@@ -114,6 +122,12 @@ impl<'a> Context<'a> {
             diagnostic.related.push((expansion.site, note));
         }
         self.diagnostics.push(diagnostic);
+    }
+
+    /// Counts `tokens` as expanded, and long ones as several.
+    pub fn charge(&mut self, tokens: &[Token], span: Span) -> Result<()> {
+        let bytes: usize = tokens.iter().map(|token| self.names.text(token.text).len()).sum();
+        self.budget.expand(1 + tokens.len() + bytes / 8, span)
     }
 
     /// Drops what reading the text again will give anew.

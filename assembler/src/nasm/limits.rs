@@ -14,10 +14,16 @@ pub const MAX_RESERVED: u64 = 1 << 46;
 pub const MAX_SECTIONS: usize = 30_000;
 pub const MAX_ALIGNMENT: i64 = 1 << 30;
 pub const MAX_PASSES: u32 = 1_000;
+/// Those that follow once we have given up on short jumps.
+pub const LAST_PASSES: u32 = 5;
+/// The bytes of a label, each of whose local labels repeats it.
+pub const MAX_LABEL: usize = 4_096;
+/// Errors met, counting those of a line each time that it is expanded.
+pub const MAX_FAILURES: usize = 1_000;
 /// The tokens of one line after expansion, or the bytes of one pasted token.
 pub const MAX_LINE: usize = 1 << 20;
 /// Tokens that macros and `%rep` produce in one pass, and statements that `times` runs one by one.
-const MAX_EXPANSION: usize = 20_000_000;
+const MAX_EXPANSION: usize = 40_000_000;
 /// Lines that they produce in one pass. Each may be kept in memory.
 const MAX_EXPANDED_LINES: usize = 2_000_000;
 /// Tokens produced and statements run, over all passes.

@@ -2,13 +2,14 @@
 //!
 //! A forward reference sees its label's value from the pass before. This is NASM's own method, and
 //! we keep to it because another could settle on other lengths of jumps. Unlike NASM, we read the
-//! text only once, unless the preprocessor has looked at a label.
+//! text only once, unless the preprocessor has looked at a label. If the method takes too long, all
+//! jumps become long, which is always right.
 
 use polyemu_diagnostics::{Diagnostic, MAX_ERRORS};
 
 use super::context::Context;
 use super::layout::{Layout, Statement};
-use super::limits::MAX_PASSES;
+use super::limits::{LAST_PASSES, MAX_FAILURES, MAX_PASSES};
 use super::preprocess::Preprocessor;
 use super::{Piece, Result, keywords, parse};
 
@@ -17,6 +18,7 @@ pub struct Failed;
 
 pub fn run(context: &mut Context, pieces: &[Piece]) -> Result<Layout, Failed> {
     let (mut statements, mut parser) = (vec![], parse::State::default());
+    let mut last_pass = u32::MAX;
     loop {
         context.pass += 1;
         context.budget.start_pass();
@@ -41,9 +43,12 @@ pub fn run(context: &mut Context, pieces: &[Piece]) -> Result<Layout, Failed> {
         }
         layout.finish(context);
         context.budget.work(statements.len());
-        let is_hopeless = context.pass >= MAX_PASSES || !context.budget.allows_another_pass();
+        let is_slow = context.pass >= MAX_PASSES || !context.budget.allows_another_pass();
+        if is_slow && !context.has_long_jumps && layout.moved.is_some() {
+            (context.has_long_jumps, last_pass) = (true, context.pass + LAST_PASSES);
+        }
         match layout.moved {
-            Some(name) if context.is_final || (is_hopeless && context.pass > 1) => {
+            Some(name) if context.is_final || context.pass >= last_pass => {
                 let message = format!(
                     "the value of `{}` has not settled after {} passes, which is the limit",
                     context.names.text(name),
@@ -66,7 +71,9 @@ pub fn run(context: &mut Context, pieces: &[Piece]) -> Result<Layout, Failed> {
 }
 
 fn must_stop(context: &Context) -> bool {
-    context.error_count >= MAX_ERRORS || context.budget.is_overdrawn()
+    context.error_count >= MAX_ERRORS
+        || context.failures >= MAX_FAILURES
+        || context.budget.is_overdrawn()
 }
 
 /// A pass that reads the text, and runs each statement as it comes.

@@ -1,7 +1,7 @@
 //! Where NASM's way of writing an instruction is not that of the opcode table: operands that may
 //! be left out, and its picks among encodings that do the same.
 
-use iced_x86::{Code, EncodingKind, Mnemonic, OpCodeOperandKind as Kind, Register};
+use iced_x86::{Code, Mnemonic, OpCodeOperandKind as Kind, Register};
 
 use super::forms::{Class, Form, Pattern, Source};
 
@@ -63,12 +63,15 @@ fn swapped(form: &Form) -> Form {
 /// `vaddps a, b` is `vaddps a, a, b`.
 fn without_first_source(form: &Form) -> Option<Form> {
     let info = form.code.op_code();
-    let is_vvvv =
-        |kind| matches!(kind, Kind::xmm_vvvv | Kind::ymm_vvvv | Kind::r32_vvvv | Kind::r64_vvvv);
-    let is_short = info.encoding() != EncodingKind::Legacy
-        && form.patterns.len() >= 3
+    let is_vvvv = |kind| matches!(kind, Kind::xmm_vvvv | Kind::ymm_vvvv);
+    // Where the destination is a source of its own, or the other is a mask, none can be meant.
+    let has_own_role = || {
+        ["132", "213", "231", "VMASKMOV"].iter().any(|it| info.instruction_string().contains(it))
+    };
+    let is_short = form.patterns.len() >= 3
         && form.patterns[0] == form.patterns[1]
-        && (is_vvvv(info.op0_kind()) || is_vvvv(info.op1_kind()));
+        && (is_vvvv(info.op0_kind()) || is_vvvv(info.op1_kind()))
+        && !has_own_role();
     is_short.then(|| Form { is_fallback: true, ..form.clone().without(1, Source::Written(0)) })
 }
 

@@ -83,6 +83,11 @@ pub fn encode(
     for operand in &instruction.operands {
         arguments.push(argument(context, operand)?);
     }
+    if let (true, Some(_), [target]) =
+        (context.has_long_jumps, instruction.mnemonic.near_length, &mut arguments[..])
+    {
+        target.qualifiers.is_strict = true;
+    }
     let form = matching::choose(instruction, &arguments, place)?;
     let error = |message: String| Diagnostic::error(instruction.span, message);
     let length = encoder.encode(&build(form, &arguments), 0);

@@ -93,7 +93,7 @@ impl Layout {
                     let copies = if bytes.is_empty() { 0 } else { count as usize - 1 };
                     context
                         .budget
-                        .expand(copies * fields.len() * 4 + copies * bytes.len() / 64, span)?;
+                        .expand(copies * fields.len() * 4 + copies * bytes.len() / 8, span)?;
                     data.bytes.extend_from_slice(&bytes.repeat(copies));
                     let moved = |copy| {
                         fields.iter().map(move |it| Field { offset: it.offset + copy, ..*it })

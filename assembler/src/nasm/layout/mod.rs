@@ -100,6 +100,7 @@ impl Layout {
             _ if context.is_final => None,
             Length::Unknown => None,
             Length::Fixed(length) => Some(length),
+            Length::Jump { otherwise, .. } if context.has_long_jumps => Some(otherwise.into()),
             Length::Jump { label, otherwise } => context
                 .symbols
                 .place(label)
@@ -113,10 +114,12 @@ impl Layout {
         context.origin = statement.origin;
         match self.act(context, &mut statement.action, statement.span) {
             Ok(length) => statement.length = length,
-            Err(error) if context.is_final || context.budget.is_overdrawn() => {
-                context.report(error)
+            Err(error) => {
+                // Making an error is work too, and a pass full of them is not worth finishing.
+                if context.is_final || context.budget.expand(50, statement.span).is_err() {
+                    context.report(error);
+                }
             }
-            Err(_) => {}
         }
         context.here = self.place;
     }

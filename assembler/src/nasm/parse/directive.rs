@@ -87,7 +87,7 @@ impl Parser<'_, '_> {
 
     fn name<'t>(&mut self, input: Input<'t>) -> Parsed<'t, Name> {
         let (rest, word) = kind(Kind::Word, "a name")(input)?;
-        Ok((rest, self.symbol_name(word)))
+        Ok((rest, self.defined_name(word)?.1))
     }
 
     fn bits<'t>(&mut self, bits: i64, span: Span, rest: Input<'t>) -> Parsed<'t, ()> {

@@ -15,6 +15,7 @@ use smallvec::SmallVec;
 use super::context::Context;
 use super::keywords::{self, Directive, Keyword};
 use super::lexer::{COLON, Kind, Token, span_of};
+use super::limits::MAX_LABEL;
 use super::names::Name;
 use super::symbols::Base;
 use super::syntax::{Action, Expression};
@@ -243,6 +244,12 @@ impl Parser<'_, '_> {
             let text = self.context.names.text(word.text);
             let error = Diagnostic::error(word.span, format!("`{text}` is a reserved word"));
             return fail(error.help(format!("write `${text}` to use it as a name")));
+        }
+        if self.context.names.text(word.text).len() > MAX_LABEL {
+            return fail(Diagnostic::error(
+                word.span,
+                format!("this name is longer than the limit of {MAX_LABEL} bytes"),
+            ));
         }
         Ok((&[], self.symbol_name(word)))
     }

@@ -269,9 +269,8 @@ impl Preprocessor<'_, '_> {
             }
             limits::check_line(out.len(), name.span)?;
         }
-        self.context
-            .budget
-            .expand(out.len() + body.len() * parameters.len() / 16 + 1, name.span)?;
+        self.context.budget.expand(body.len() * (1 + parameters.len()) / 16, name.span)?;
+        self.context.charge(&out, name.span)?;
         Ok(out)
     }
 }

@@ -114,7 +114,7 @@ impl<'a> Preprocessor<'a, '_> {
         };
         let Some(line) = body.get(*next) else { return Ok(None) };
         *next += 1;
-        self.context.budget.expand(line.len() + 1, line[0].span)?;
+        self.context.charge(line, line[0].span)?;
         Ok(Some(line.clone()))
     }
 

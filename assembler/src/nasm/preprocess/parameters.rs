@@ -64,7 +64,9 @@ impl Preprocessor<'_, '_> {
             }
             lost_space = token.follows_space && out.len() == before;
             limits::check_line(out.len(), token.span)?;
-            self.context.budget.expand((out.len() - before).saturating_sub(1), token.span)?;
+            if token.kind == Parameter {
+                self.context.charge(&out[before..], token.span)?;
+            }
         }
         out.iter_mut().for_each(|token| *token = self.in_context(*token));
         let out = self.expand_indirect(out)?;
