@@ -1,5 +1,7 @@
 //! `polyemu completions`: shell completions, and the man page.
 
+use std::io::Write;
+
 use clap::{Args, CommandFactory};
 use clap_complete::Shell;
 
@@ -31,6 +33,31 @@ pub fn execute(args: CompletionsArgs) -> Outcome {
     Ok(0)
 }
 
+const MAN_PAGE_END: &str = r".SH EXIT STATUS
+.TP
+the program's own
+For \fBrun\fR; 128 + N when signal N ended it.
+.TP
+1
+A compile error, a failed test, or a difference found.
+.TP
+2
+Wrong usage.
+.TP
+124
+\fB\-\-max\-instructions\fR was reached.
+.TP
+125
+The emulator could not run the program.
+.SH ENVIRONMENT
+.TP
+NO_COLOR
+Turns colour off.
+.TP
+RUST_LOG
+Selects what polyemu logs of its own work, by module.
+";
+
 /// One page, with a section for each subcommand.
 fn man_page(text: &mut Vec<u8>) -> std::io::Result<()> {
     let command = Cli::command();
@@ -41,18 +68,19 @@ fn man_page(text: &mut Vec<u8>) -> std::io::Result<()> {
     page.render_options_section(text)?;
     for subcommand in command.get_subcommands() {
         let name = subcommand.get_name();
-        let part = clap_mangen::Man::new(subcommand.clone().bin_name(format!("polyemu {name}")));
-        let mut sections = Vec::new();
-        part.render_description_section(&mut sections)?;
-        part.render_synopsis_section(&mut sections)?;
-        part.render_options_section(&mut sections)?;
-        let sections = String::from_utf8_lossy(&sections).replace(".SH ", ".SS ");
-        let examples = subcommand.get_after_help().map(ToString::to_string).unwrap_or_default();
-        let examples = examples.replace('\\', "\\e").replace('-', "\\-");
-        let name = name.to_uppercase();
-        text.extend(
-            format!(".SH \"POLYEMU {name}\"\n{sections}.PP\n.nf\n{examples}\n.fi\n").bytes(),
-        );
+        let mut subcommand = subcommand.clone().bin_name(format!("polyemu {name}"));
+        let [about, examples] = [subcommand.get_about(), subcommand.get_after_help()]
+            .map(|text| escape(&text.map(ToString::to_string).unwrap_or_default()));
+        let usage = escape(&subcommand.render_usage().to_string());
+        let mut options = Vec::new();
+        clap_mangen::Man::new(subcommand).render_options_section(&mut options)?;
+        let options = String::from_utf8_lossy(&options).replace(".SH ", ".SS ");
+        writeln!(text, ".SH \"POLYEMU {}\"\n{about}.", name.to_uppercase())?;
+        writeln!(text, ".PP\n.nf\n{usage}\n.PP\n{examples}\n.fi\n{options}")?;
     }
-    Ok(())
+    text.write_all(MAN_PAGE_END.as_bytes())
+}
+
+fn escape(text: &str) -> String {
+    text.replace('\\', "\\e").replace('-', "\\-")
 }

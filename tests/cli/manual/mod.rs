@@ -174,8 +174,9 @@ fn the_help_of_each_command_has_a_valid_example() {
     let scratch = Scratch::new();
     let help = scratch.polyemu(&["--help"]).succeeds().stdout;
     let rows = help.split_once("Commands:\n").unwrap().1.lines().take_while(|row| !row.is_empty());
-    let commands =
-        rows.filter(|row| !row.starts_with("   ")).filter_map(|row| row.split_whitespace().next());
+    let commands = rows
+        .filter(|row| !row.starts_with("   "))
+        .filter_map(|row| row.trim_start().split([' ', ',']).next());
     let man_page = scratch.polyemu(&["completions", "--man"]).succeeds().stdout;
     for command in commands.filter(|&command| command != "help") {
         assert!(man_page.contains(&format!("POLYEMU {}", command.to_uppercase())));
