@@ -2,13 +2,11 @@
 
 use std::time::Duration;
 
-use clap::{Arg, Args};
+use clap::Args;
 use polyemu_driver::{L2Options, L2Settings};
 
-pub const HEADING: &str = "L2 options";
-
 #[derive(Args, Clone, Default)]
-#[command(next_help_heading = HEADING)]
+#[command(next_help_heading = "L2 options")]
 pub struct L2Flags {
     /// Run `main` once the program is compiled, and ignore its status
     #[arg(long)]
@@ -68,9 +66,4 @@ impl L2Flags {
         };
         L2Settings { front_end, run_main: self.ct_run_main, transcript: None }
     }
-}
-
-/// Keeps an L2 flag out of the help of a command that compiles no L2.
-pub fn hide(flag: Arg) -> Arg {
-    if flag.get_help_heading() == Some(HEADING) { flag.hide(true) } else { flag }
 }

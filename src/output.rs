@@ -24,6 +24,18 @@ pub struct MessageArgs {
 }
 
 impl MessageArgs {
+    /// Prints the errors of a failed step.
+    pub fn or_report<T>(
+        self,
+        sources: &SourceMap,
+        result: Result<T, Vec<Diagnostic>>,
+    ) -> Result<T, Failure> {
+        result.map_err(|errors| {
+            self.print(sources, &errors);
+            Failure::silent(1)
+        })
+    }
+
     pub fn print(self, sources: &SourceMap, diagnostics: &[Diagnostic]) {
         let mut stderr = anstream::stderr();
         for diagnostic in diagnostics {

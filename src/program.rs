@@ -119,10 +119,7 @@ impl BuildFlags {
         sources: &SourceMap,
         result: Result<T, Errors>,
     ) -> Result<T, Failure> {
-        result.map_err(|errors| {
-            self.messages.print(sources, &errors);
-            Failure::silent(1)
-        })
+        self.messages.or_report(sources, result)
     }
 
     /// Builds a source file in memory.

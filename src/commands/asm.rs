@@ -9,8 +9,8 @@ use polyemu_diagnostics::{Diagnostic, SourceFile, SourceMap};
 use polyemu_driver::Errors;
 
 use crate::failure::{Failure, Outcome};
-use crate::output::{self, FileKind};
-use crate::program::{self, BuildFlags};
+use crate::output::{self, FileKind, MessageArgs};
+use crate::program;
 
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
 enum Format {
@@ -28,8 +28,6 @@ enum Format {
 #[command(after_help = "Examples:
   polyemu asm examples/hello.asm -o hello
   polyemu asm examples/hello.asm -f elf64 --listing hello.lst")]
-#[command(mut_arg("level", |it| it.hide(true)), mut_arg("language", |it| it.hide(true)))]
-#[command(mut_args(crate::l2_flags::hide))]
 pub struct AsmArgs {
     /// Sources (- is standard input), and .o, .a or .so files to link with them
     #[arg(required = true, value_name = "FILE")]
@@ -51,11 +49,44 @@ pub struct AsmArgs {
     #[arg(short = 'g', hide = true)]
     debug: bool,
 
+    /// Accepted as in NASM
+    #[arg(short = 'F', value_parser = ["dwarf"], hide = true)]
+    debug_format: Option<String>,
+
+    /// Look for `%include` and `incbin` files in DIR
+    #[arg(short = 'I', short_alias = 'i', long = "include", value_name = "DIR")]
+    include_dirs: Vec<PathBuf>,
+
+    /// Define a single-line macro
+    #[arg(short = 'D', short_alias = 'd', value_name = "NAME[=TEXT]")]
+    defines: Vec<String>,
+
+    /// Link a library: a name such as `z`, or a .so, .a or .o file
+    #[arg(short = 'l', value_name = "LIB")]
+    libraries: Vec<String>,
+
+    /// Look for libraries in DIR
+    #[arg(short = 'L', value_name = "DIR")]
+    library_dirs: Vec<PathBuf>,
+
+    /// Take the system's libraries from DIR, which stands in for `/`
+    #[arg(long, value_name = "DIR")]
+    sysroot: Option<PathBuf>,
+
     #[command(flatten)]
-    flags: BuildFlags,
+    messages: MessageArgs,
 }
 
-pub fn execute(args: AsmArgs) -> Outcome {
+pub fn execute(mut args: AsmArgs) -> Outcome {
+    // NASM's own flag for the listing is `-l`.
+    if let Some(index) = args.libraries.iter().position(|name| name.ends_with(".lst")) {
+        args.listing = Some(args.libraries.remove(index).into());
+    }
+    if args.format != Format::Exe && !args.libraries.is_empty() {
+        return Err(Failure::usage(
+            "-l names a library, which only -f exe links; for a listing, use --listing",
+        ));
+    }
     let (binaries, paths): (Vec<_>, Vec<_>) =
         args.files.iter().map(PathBuf::as_path).partition(|path| is_binary(path));
     if args.format != Format::Exe && (paths.len() != 1 || !binaries.is_empty()) {
@@ -68,7 +99,7 @@ pub fn execute(args: AsmArgs) -> Outcome {
     inputs.extend(sources.files().iter().filter_map(SourceFile::path).map(Path::to_owned));
     inputs.extend(assemblies.iter().flat_map(|assembly| assembly.binary_inputs.clone()));
 
-    let bytes = args.flags.or_report(&sources, args.combine(assemblies, &binaries, &sources))?;
+    let bytes = args.messages.or_report(&sources, args.combine(assemblies, &binaries, &sources))?;
     let (default, kind) = match args.format {
         Format::Exe => ("a.out".into(), FileKind::Executable),
         Format::Elf64 => (beside(paths[0], "o"), FileKind::Data),
@@ -88,23 +119,22 @@ pub fn execute(args: AsmArgs) -> Outcome {
 impl AsmArgs {
     /// Goes on after a file in error, to report on all of them.
     fn assemble(&self, sources: &mut SourceMap, paths: &[&Path]) -> Result<Vec<Assembly>, Failure> {
-        let flags = self.flags.options();
         let options = nasm::Options {
             format: if self.format == Format::Bin {
                 nasm::Format::Bin
             } else {
                 nasm::Format::Elf64
             },
-            include_dirs: flags.include_dirs,
-            defines: flags.defines,
+            include_dirs: self.include_dirs.clone(),
+            defines: self.defines.clone(),
             listing: self.listing.is_some(),
             implicit_extern: false,
         };
         let assemble = |path: &&Path| {
             let assembly = program::read(sources, path)
                 .and_then(|file| nasm::assemble_file(sources, file, &options));
-            let assembly = self.flags.or_report(sources, assembly)?;
-            self.flags.messages.print(sources, &assembly.warnings);
+            let assembly = self.messages.or_report(sources, assembly)?;
+            self.messages.print(sources, &assembly.warnings);
             Ok(assembly)
         };
         paths.iter().map(assemble).collect::<Vec<_>>().into_iter().collect()
@@ -121,7 +151,13 @@ impl AsmArgs {
             Format::Elf64 => polyemu_isa::elf::write_relocatable(&assemblies[0].object)
                 .map_err(|error| vec![Diagnostic::unplaced(error.to_string())]),
             Format::Exe => {
-                let mut libraries = polyemu_driver::libraries(sources, &self.flags.options())?;
+                let options = polyemu_driver::Options {
+                    libraries: self.libraries.clone(),
+                    library_dirs: self.library_dirs.clone(),
+                    sysroot: self.sysroot.clone(),
+                    ..Default::default()
+                };
+                let mut libraries = polyemu_driver::libraries(sources, &options)?;
                 for path in binaries {
                     libraries.add_file(path).map_err(|error| vec![error])?;
                 }

@@ -44,7 +44,10 @@ fn defines_and_include_folders_reach_the_preprocessor() {
 fn the_listing_has_the_columns_of_nasm() {
     let scratch = Scratch::new();
     let source = project_file("examples/hello.asm");
-    let ours = scratch.polyemu(&["asm", &source, "--listing", "-"]).succeeds().stdout;
+    scratch
+        .polyemu(&["asm", "-felf64", "-g", "-Fdwarf", &source, "-o", "a.o", "-l", "ours.lst"])
+        .succeeds();
+    let ours = scratch.read_text("ours.lst");
     scratch.run("nasm", &["-felf64", &source, "-o", "a.o", "-l", "a.lst"]).succeeds();
     let theirs = scratch.read_text("a.lst");
     assert_eq!(Vec::from_iter(ours.lines()), Vec::from_iter(theirs.lines().map(str::trim_end)));
