@@ -5,8 +5,10 @@ use std::time::Duration;
 use clap::Args;
 use polyemu_driver::{L2Options, L2Settings};
 
+pub const HEADING: &str = "L2 options";
+
 #[derive(Args, Clone, Default)]
-#[command(next_help_heading = "L2 options")]
+#[command(next_help_heading = HEADING)]
 pub struct L2Flags {
     /// Run `main` once the program is compiled, and ignore its status
     #[arg(long)]
