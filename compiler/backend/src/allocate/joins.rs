@@ -1,6 +1,6 @@
 //! Where the values are at the start of a block, and the moves that put them there on each edge.
 
-use regalloc2::{Allocation, PReg, VReg};
+use regalloc2::{Allocation, OperandKind, PReg, VReg};
 
 use super::liveness::{LOOP_EXIT, NEVER};
 use super::registers::Registers;
@@ -229,7 +229,16 @@ impl Allocator<'_> {
             || is_back_edge && self.code.blocks[other].successors[0].index() > other;
         let is_worth_it = is_back_edge || moves.len() == 1 && block.innermost_loop.is_some();
         if is_alone && is_worth_it && moves.iter().all(is_harmless) {
-            moves.iter_mut().for_each(|step| step.0 = fork.insts.end - 1);
+            // Before the comparison if it does not mind, as the CPU fuses that with the branch.
+            let (branch, test) = (fork.insts.end - 1, &self.code.insts[fork.insts.end - 2]);
+            let operands = &self.places[test.operands.start as usize..test.operands.end as usize];
+            let only_reads = self
+                .code
+                .operands_of(test)
+                .iter()
+                .all(|operand| operand.kind() == OperandKind::Use);
+            let is_unmoved = only_reads && moves.iter().all(|step| !operands.contains(&step.2));
+            moves.iter_mut().for_each(|step| step.0 = branch - usize::from(is_unmoved));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Writes an allocated function to the encoder: hot blocks first, with its frame and unwind rules.
 
 mod calls;
+mod flags;
 mod instruction;
 mod liveness;
 
@@ -117,8 +118,10 @@ impl Emitter<'_, '_> {
         }
         let steps = &self.steps[index];
         let live_after = liveness::live_after(self.code, steps, live_out);
+        let needless = flags::needless_test(steps);
         for (position, &step) in steps.iter().enumerate() {
             match step {
+                _ if Some(position) == needless => {}
                 Step::Move { from, to } => self.copy(from, to),
                 Step::Inst(inst, places) => {
                     let live = live_after.get(position).copied().unwrap_or_default();

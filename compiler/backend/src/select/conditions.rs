@@ -210,11 +210,11 @@ impl Selector<'_> {
             return;
         }
         let (args, ty) = (&self.body[value].args, self.type_of(value));
-        let (overwritten, other) = match self.body[args[1]].op.is_constant()
-            || self.is_spare(args[1]) && !self.is_spare(args[2])
-        {
-            true => (args[1], args[2]),
-            false => (args[2], args[1]),
+        // A constant is made anew anyway, so it is the one to overwrite.
+        let (overwritten, other) = match [1, 2].map(|arm| self.body[args[arm]].op.is_constant()) {
+            [true, false] => (args[1], args[2]),
+            [_, true] => (args[2], args[1]),
+            _ => self.target_first(args[2], args[1]),
         };
         let mut arms = [self.register(other), self.register(overwritten)];
         let mut chosen = self.result(value);

@@ -1,7 +1,7 @@
-//! Keeps a float in a float register round a loop, where the language holds it as an integer's bits.
+//! Keeps floats away from the general registers.
 
 use crate::analysis::Cfg;
-use crate::{Body, Op, Table, Type, UnaryOp, Value};
+use crate::{Access, Body, Module, Op, Region, Table, Type, UnaryOp, Value};
 
 const TO_BITS: Op = Op::Unary(UnaryOp::FloatToBits);
 const TO_FLOAT: Op = Op::Unary(UnaryOp::BitsToFloat);
@@ -44,6 +44,35 @@ pub fn retype_params(body: &mut Body) {
                 (body[from].exit.edges[edge as usize].args[index], body[from].exit.origin);
             body[from].exit.edges[edge as usize].args[index] =
                 body.append(from, TO_FLOAT, Type::F64, &[arg], origin);
+        }
+    }
+}
+
+/// Loads the constant operands of float operations from memory, where an instruction can read them
+/// itself, and from where a loop fetches them just once.
+pub fn load_constants(module: &mut Module, body: &mut Body) {
+    let is_constant =
+        |body: &Body, value: Value| body[value].ty == Type::F64 && body.as_const(value).is_some();
+    if !body.nodes.ids().any(|value| is_constant(body, value)) {
+        return;
+    }
+    for block in body.blocks.ids() {
+        for inst in std::mem::take(&mut body[block].insts) {
+            for index in 0..body[inst].args.len() {
+                let arg = body[inst].args[index];
+                if !matches!(body[inst].op, Op::Binary(_) | Op::Compare(_))
+                    || !is_constant(body, arg)
+                {
+                    continue;
+                }
+                let data = module.string(&body.as_const(arg).unwrap_or(0).to_le_bytes());
+                module[data].align = 8;
+                let address = body.constant(Op::Address(data.into(), 0), Type::I64);
+                let load = Op::Load(Access::QUAD.within(Region::IMMUTABLE));
+                body[inst].args[index] =
+                    body.append(block, load, Type::F64, &[address], body[inst].origin);
+            }
+            body[block].insts.push(inst);
         }
     }
 }

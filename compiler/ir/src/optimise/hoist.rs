@@ -3,8 +3,8 @@
 use super::effects::{EffectTable, Regions};
 use crate::analysis::{Cfg, Dominators, Loops, Shape};
 use crate::{
-    Access, BinaryOp, Block, Body, Edge, Exit, Linkage, Module, Op, Region, Symbol, Table, Type,
-    Value,
+    Access, BinaryOp, Block, Body, Data, DataKind, Edge, Exit, Linkage, Module, Op, Region, Symbol,
+    Table, Type, Value,
 };
 
 struct Hoister<'a> {
@@ -70,9 +70,10 @@ impl Hoister<'_> {
             node.args.iter().all(|&arg| self.is_outside(header, arg))
                 && match node.op {
                     Op::Load(access) => {
-                        let is_static = is_static(self.module, self.body[node.args[0]].op, access);
-                        is_unchanged(access, self.written[header], is_first)
-                            && (is_first || is_static)
+                        let data = static_data(self.module, self.body[node.args[0]].op, access);
+                        data.is_some_and(|data| data.kind == DataKind::ReadOnly)
+                            || is_unchanged(access, self.written[header], is_first)
+                                && (is_first || data.is_some())
                     }
                     Op::Binary(_) if is_first => true,
                     Op::Call(_) => is_first && self.effects.of(node.op).is_repeatable(),
@@ -137,12 +138,12 @@ fn is_unchanged(access: Access, written: Regions, runs_first: bool) -> bool {
     !written.contains(access.region) || access.region == Region::IMMUTABLE && runs_first
 }
 
-/// Whether the load cannot fault.
-fn is_static(module: &Module, address: Op, access: Access) -> bool {
-    let Op::Address(Symbol::Data(id), offset) = address else { return false };
-    let start = u64::try_from(i64::from(offset) + i64::from(access.offset));
-    module[id].linkage == Linkage::Private
-        && start.is_ok_and(|start| start + access.width as u64 <= module[id].size)
+/// The data of ours that holds all that a load reads, which then cannot fault.
+fn static_data(module: &Module, address: Op, access: Access) -> Option<&Data> {
+    let Op::Address(Symbol::Data(id), offset) = address else { return None };
+    let start = u64::try_from(i64::from(offset) + i64::from(access.offset)).ok()?;
+    Some(&module[id])
+        .filter(|data| data.linkage == Linkage::Private && start + access.width as u64 <= data.size)
 }
 
 /// Gives each loop a block that only jumps to its header, and through which it is always entered.

@@ -116,6 +116,9 @@ impl Work<'_> {
         }
         self.shared.effects.study(self.id, &self.body);
         if level == OptLevel::O2 {
+            if select::join_bounds(&mut self.body) {
+                self.simplify(Options::default());
+            }
             self.thread_jumps();
             if inline::calls_itself(self.id, &self.body) > 0 {
                 self.reduce_recursion();
@@ -215,6 +218,7 @@ impl Work<'_> {
         if changed {
             self.simplify(Options::default());
         }
+        floats::load_constants(self.module, &mut self.body);
         if has_cycle {
             hoist::hoist_invariants(self.module, &self.shared.effects, &mut self.body);
         }

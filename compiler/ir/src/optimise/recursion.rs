@@ -6,7 +6,8 @@
 use BinaryOp::*;
 
 use crate::{
-    Access, BinaryOp, Block, Body, Edge, Exit, ExitKind, FuncId, Function, Op, Table, Type, Value,
+    Access, BinaryOp, Block, Body, Cond, Edge, Exit, ExitKind, FuncId, Function, Op, Table, Type,
+    Value,
 };
 
 /// More calls than fit the stack, so that no program fails for being optimised.
@@ -54,6 +55,29 @@ fn last_call(body: &Body, id: FuncId, block: Block, uses: &Table<Value, u32>) ->
     (current == returned && pending.is_some()).then_some(LastCall { block, position, pending })
 }
 
+/// An argument that every call moves the same way, with the comparison that holds for a stretch
+/// that it must soon leave. Until it does, the calls need no counting.
+fn gauge(body: &Body, calls: &[LastCall]) -> Option<(usize, Cond, i64)> {
+    body[body.entry()].params.iter().enumerate().find_map(|(index, &param)| {
+        let mut directions = calls.iter().map(|call| {
+            let arg = &body[body[body[call.block].insts[call.position]].args[index]];
+            let is_step = arg.op == Op::Binary(Add) && arg.args[0] == param;
+            is_step
+                .then(|| body.as_const(arg.args[1]))?
+                .filter(|step| step.unsigned_abs() < 1 << 16)
+                .map(i64::signum)
+        });
+        let first =
+            directions.next()?.filter(|&first| directions.all(|other| other == Some(first)))?;
+        // The function's own test often shows that the first of these holds.
+        Some(if first < 0 && body[param].ty == Type::I32 {
+            (index, Cond::Ge, 0)
+        } else {
+            (index, Cond::ULt, MOST_SAVED_CALLS)
+        })
+    })
+}
+
 /// Gives whether any call became a jump.
 pub fn loop_last_calls(id: FuncId, function: &Function, body: &mut Body) -> bool {
     let uses = body.use_counts();
@@ -66,6 +90,7 @@ pub fn loop_last_calls(id: FuncId, function: &Function, body: &mut Body) -> bool
         return false;
     }
 
+    let gauge = gauge(body, &calls);
     let (entry, header) = (body.entry(), body.new_block());
     body[header] = std::mem::take(&mut body[entry]);
     let mut first = Edge::from(header);
@@ -92,12 +117,22 @@ pub fn loop_last_calls(id: FuncId, function: &Function, body: &mut Body) -> bool
             body.map_uses_in(block, |value| if Some(value) == result { total } else { value });
             next_total = Some(body[block].exit.args[0]);
         }
+        let args = |left| made.args.iter().copied().chain([left]).chain(next_total).collect();
+        let mut counting = block;
+        if let Some((index, cond, limit)) = gauge {
+            let (moved, rare) = (made.args[index], body.new_block());
+            let limit = body.int(body[moved].ty, limit);
+            let is_near =
+                body.append(block, Op::Compare(cond), Type::I32, &[moved, limit], made.origin);
+            let again = Edge { to: header, args: args(budget) };
+            body[block].exit = Exit::branch(is_near, again, rare.into(), made.origin);
+            (counting, body[rare].cold) = (rare, true);
+        }
         let minus_one = body.int(Type::I32, -1);
         let left =
-            body.append(block, Op::Binary(Add), Type::I32, &[budget, minus_one], made.origin);
-        let args = made.args.into_iter().chain([left]).chain(next_total).collect();
-        body[block].exit =
-            Exit::branch(left, Edge { to: header, args }, overflow.into(), made.origin);
+            body.append(counting, Op::Binary(Add), Type::I32, &[budget, minus_one], made.origin);
+        let again = Edge { to: header, args: args(left) };
+        body[counting].exit = Exit::branch(left, again, overflow.into(), made.origin);
     }
     if let Some((op, total)) = pending.zip(total) {
         for block in body.blocks.ids() {

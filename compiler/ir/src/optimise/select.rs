@@ -1,8 +1,10 @@
 //! If-conversion: a branch whose arms only compute a few values becomes selections, which cannot be
 //! mispredicted.
 
-use crate::analysis::Shape;
-use crate::{BinaryOp, Block, Body, Edge, Exit, ExitKind, Module, Op, Type, Value};
+use crate::analysis::{Cfg, Shape};
+use crate::{
+    BinaryOp, Block, BlockData, Body, Cond, Edge, Exit, ExitKind, Module, Op, Type, Value,
+};
 
 /// In simple instructions, for both arms and the selections together.
 const MOST_COST: usize = 9;
@@ -63,4 +65,53 @@ pub fn convert_branches(module: &Module, body: &mut Body) -> bool {
         converted = true;
     }
     converted
+}
+
+/// Joins two branches in a row that bound one value from both sides, which makes them one comparison.
+/// Gives whether there were any.
+pub fn join_bounds(body: &mut Body) -> bool {
+    let cfg = Cfg::new(body);
+    let bounded = |body: &Body, block: Block| {
+        let test = &body[*body[block]
+            .exit
+            .args
+            .first()
+            .filter(|_| body[block].exit.kind == ExitKind::Branch)?];
+        let is_bound = matches!(test.op, Op::Compare(Cond::Lt | Cond::Le | Cond::Gt | Cond::Ge));
+        let is_constant =
+            || body.as_const(test.args[1]).is_some() && body[test.args[1]].ty.is_integer();
+        (is_bound && is_constant()).then(|| test.args[0])
+    };
+    let mut joined = false;
+    for &second in &cfg.order {
+        let Some((first, side)) = cfg.only_edge_into(second) else { continue };
+        let only_tests =
+            body[second].params.is_empty() && body[second].insts[..] == body[second].exit.args[..];
+        if !only_tests
+            || bounded(body, second).is_none_or(|value| bounded(body, first) != Some(value))
+        {
+            continue;
+        }
+        let failure = body[first].exit.edges[1 - side].clone();
+        let Some(shared) = body[second].exit.edges.iter().position(|edge| *edge == failure) else {
+            continue;
+        };
+        let BlockData { insts, exit, .. } = std::mem::take(&mut body[second]);
+        body[first].insts.extend(insts);
+        let zero = body.int(Type::I32, 0);
+        let passes =
+            [(body[first].exit.args[0], side), (exit.args[0], 1 - shared)].map(|(test, edge)| {
+                body.append(
+                    first,
+                    Op::Compare([Cond::Ne, Cond::Eq][edge]),
+                    Type::I32,
+                    &[test, zero],
+                    exit.origin,
+                )
+            });
+        let both = body.append(first, Op::Binary(BinaryOp::And), Type::I32, &passes, exit.origin);
+        body[first].exit = Exit::branch(both, exit.edges[1 - shared].clone(), failure, exit.origin);
+        joined = true;
+    }
+    joined
 }

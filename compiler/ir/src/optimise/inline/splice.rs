@@ -6,18 +6,43 @@ use crate::{
     Value,
 };
 
+/// Of a longer chain of inlined calls, debug data keeps this many inner ones and the outermost.
+const DEEPEST_SITE: u32 = 32;
+
+/// Copies the callee's inlined calls as far as its instructions still belong to them.
+struct Sites<'a> {
+    call: Origin,
+    /// The index of the site for this call.
+    own: u32,
+    originals: &'a [InlineSite],
+    copies: Vec<Option<u32>>,
+}
+
+impl<'a> Sites<'a> {
+    fn new(body: &mut Body, call: Origin, id: FuncId, callee: &'a Body) -> Sites<'a> {
+        let (own, originals) = (body.inline_sites.len() as u32, &callee.inline_sites[..]);
+        body.inline_sites.push(InlineSite { callee: id, call });
+        Sites { call, own, originals, copies: vec![None; originals.len()] }
+    }
+
+    fn moved(&mut self, body: &mut Body, origin: Origin, depth: u32) -> Origin {
+        let copy = |index: u32| {
+            let (original, known) = (self.originals[index as usize], self.copies[index as usize]);
+            known.unwrap_or_else(|| {
+                let call = self.moved(body, original.call, depth - 1);
+                body.inline_sites.push(InlineSite { call, ..original });
+                *self.copies[index as usize].insert(body.inline_sites.len() as u32 - 1)
+            })
+        };
+        let site = origin.inlined.filter(|_| depth > 0).map(copy).unwrap_or(self.own);
+        Origin { place: origin.place.or(self.call.place), inlined: Some(site) }
+    }
+}
+
 /// Ends `block`, which holds the instructions before `call`, by running a copy of `callee`. Its
 /// returns jump to `next`, with the results as arguments.
 pub fn splice(body: &mut Body, block: Block, call: &Node, id: FuncId, callee: &Body, next: Block) {
-    let site = body.inline_sites.len() as u32;
-    let moved = |origin: Origin| Origin {
-        place: origin.place.or(call.origin.place),
-        inlined: Some(origin.inlined.map_or(site, |inner| site + 1 + inner)),
-    };
-    body.inline_sites.push(InlineSite { callee: id, call: call.origin });
-    let inner =
-        callee.inline_sites.iter().map(|inner| InlineSite { call: moved(inner.call), ..*inner });
-    body.inline_sites.extend(inner);
+    let mut sites = Sites::new(body, call.origin, id, callee);
     let first_slot = body.slots.len();
     callee.slots.values().for_each(|&slot| _ = body.slots.push(slot));
 
@@ -46,14 +71,19 @@ pub fn splice(body: &mut Body, block: Block, call: &Node, id: FuncId, callee: &B
     };
     for &original in &cfg.order {
         for &inst in &callee[original].insts {
-            let mut node = Node { origin: moved(callee[inst].origin), ..callee[inst].clone() };
+            let mut node = Node {
+                origin: sites.moved(body, callee[inst].origin, DEEPEST_SITE),
+                ..callee[inst].clone()
+            };
             node.args.iter_mut().for_each(|arg| *arg = translate(body, &mut values, *arg));
             let copy = body.nodes.push(node);
             body[blocks[original]].insts.push(copy);
             values[inst] = Some(copy);
         }
-        let mut exit =
-            Exit { origin: moved(callee[original].exit.origin), ..callee[original].exit.clone() };
+        let mut exit = Exit {
+            origin: sites.moved(body, callee[original].exit.origin, DEEPEST_SITE),
+            ..callee[original].exit.clone()
+        };
         exit.uses_mut().for_each(|arg| *arg = translate(body, &mut values, *arg));
         exit.edges.iter_mut().for_each(|edge| edge.to = blocks[edge.to]);
         if exit.kind == ExitKind::Return {

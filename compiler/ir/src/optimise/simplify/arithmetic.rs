@@ -124,12 +124,28 @@ impl Simplifier<'_> {
         self.as_binary_imm(value, Add).filter(|_| self.dies(value))
     }
 
+    /// Whether `value` is a parameter of a join.
+    fn is_carried(&self, value: Value) -> bool {
+        self.body[value].op == Op::Param && !self.body[self.body.entry()].params.contains(&value)
+    }
+
     fn sum(&mut self, a: Value, b: Value) -> Option<Value> {
         if let Some(negated) = self.as_unary(b, UnaryOp::Neg) {
             return Some(self.binary(Sub, a, negated));
         }
         if let Some((x, _)) = self.as_binary(a, Sub).filter(|&(_, y)| y == b) {
             return Some(x);
+        }
+        // What a loop carries is added last, so that the next turn waits for one addition only.
+        if let Some((carried, x)) =
+            self.as_binary(a, Add).filter(|_| self.options.lowers && self.dies(a))
+            && self.is_carried(carried)
+            && ![x, b]
+                .iter()
+                .any(|&other| self.is_carried(other) || self.body[other].op.is_constant())
+        {
+            let rest = self.binary(Add, x, b);
+            return Some(self.binary(Add, carried, rest));
         }
         let (x, number) = self.as_spare_offset(a)?;
         let rest = self.binary(Add, x, b);
