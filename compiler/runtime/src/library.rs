@@ -34,8 +34,9 @@ impl Library {
                 files!("greyalien": "errors", "integers", "joining", "text", "values")
             }
             Library::Sid => files!(
-                "sid": "blocks", "cluster_classes", "clusters", "collections", "compare", "errors", "floats",
-                "foreign", "format", "io", "lists", "names", "numbers", "stack", "tables", "text", "types", "values"
+                "sid": "blocks", "cluster_classes", "clusters", "collections", "compare", "errors",
+                "floats", "foreign", "format", "io", "list_versions", "lists", "names", "numbers",
+                "sorting", "stack", "table_versions", "tables", "text", "types", "values"
             ),
             Library::Managed => {
                 files!("managed": "allocator", "area", "collector", "limb_division", "limbs", "pages", "strings")
