@@ -115,10 +115,12 @@ impl Machine<'_> {
             return operands.into_iter().map(|value| self.resolve(value, Mode::Ordinary)).collect();
         }
         let params = word.info().params;
-        let popped = self.pop_many(params.len())?.into_iter().zip(params);
-        let mut operands = popped
-            .map(|(value, &param)| self.operand(value, param, frame))
-            .collect::<Outcome<Vec<_>>>()?;
+        let mut operands = self.pop_many(params.len())?;
+        for (operand, &param) in operands.iter_mut().zip(params) {
+            if !operand.kind().within(param.kinds) {
+                *operand = self.operand(operand.clone(), param, frame)?;
+            }
+        }
         if word == Builtin::TypedArgs
             && (operands[0].is_target() || self.peek(1)?.is_some_and(|below| below.is_target()))
         {

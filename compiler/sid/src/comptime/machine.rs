@@ -246,6 +246,9 @@ impl<'a> Machine<'a> {
 pub fn or_builtin(label: &Label, head: Option<Value>) -> Outcome<Value> {
     let head = head.or_else(|| label.head().builtin().map(Value::Builtin));
     let head = head.ok_or_else(|| format!("undefined label {label}"))?;
+    if !label.is_dotted() {
+        return Ok(head);
+    }
     label.fields().iter().try_fold(head, |value, field| value.take_field(field, label))
 }
 

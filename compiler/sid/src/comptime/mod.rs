@@ -76,7 +76,7 @@ impl Pass<'_> {
         let mut done: Vec<Item> = Vec::with_capacity(items.len());
         for item in items {
             let span = item.span;
-            let failed = |message| Diagnostic::error(span, message);
+            let failed = |message| explain(span, message);
             let callee = done.last().and_then(|last| self.builtin_named_by(last));
             match &item.kind {
                 ItemKind::Template(template) => {
@@ -153,6 +153,18 @@ impl Pass<'_> {
         }
         self.machine.globals.insert(name.clone(), value);
     }
+}
+
+fn explain(span: Span, message: String) -> Diagnostic {
+    let help = if message.starts_with("undefined label") {
+        "compile time sees `def @!`, and earlier `def!`s at the root of a constant or of `fn!` on \
+         four constants; write `@!` for any other `!` among those"
+    } else if message.ends_with("not known at compile time") {
+        "`@!` sees the items to its left only as far as the nearest `!` or slot"
+    } else {
+        return Diagnostic::error(span, message);
+    };
+    Diagnostic::error(span, message).help(help)
 }
 
 fn is_constant(item: &Item) -> bool {

@@ -77,6 +77,10 @@ impl Machine<'_> {
 
     /// The top `count` values, deepest first.
     pub fn pop_many(&mut self, count: usize) -> Outcome<Vec<Value>> {
+        let Stack { values, floor, .. } = &mut self.stack;
+        if count <= values.len() - floor.unwrap_or(0) {
+            return Ok(values.split_off(values.len() - count));
+        }
         let mut values = (0..count).map(|_| self.pop()).collect::<Outcome<Vec<_>>>()?;
         values.reverse();
         Ok(values)

@@ -32,6 +32,7 @@ mod scopes;
 mod signatures;
 mod stack;
 mod tables;
+mod variables;
 
 use std::rc::Rc;
 
