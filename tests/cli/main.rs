@@ -20,6 +20,7 @@ mod random;
 mod random_greyalien;
 mod random_turbo;
 mod repl;
+mod sid;
 mod support;
 mod terminal;
 mod turbo;

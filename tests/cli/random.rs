@@ -13,6 +13,7 @@ pub fn seeds(quick: u64) -> Range<u64> {
 }
 
 /// The splitmix64 generator.
+#[derive(Clone)]
 pub struct Random(u64);
 
 impl Random {

@@ -1,0 +1,5 @@
+version: 1
+stdout: |
+  true
+  true
+  true
