@@ -20,7 +20,7 @@ static unsigned chain_length(unsigned long n) {
 }
 
 int main(int argc, char **argv) {
-    int rounds = argc > 1 ? atoi(argv[1]) : 1000;
+    int rounds = argc > 1 ? atoi(argv[1]) : 3000;
     unsigned state = 1, check = 0, items[COUNT];
     for (int round = 0; round < rounds; round++) {
         for (int i = 0; i < COUNT; i++) {

@@ -12,7 +12,7 @@ __attribute__((noipa)) static unsigned tree(unsigned n) {
 }
 
 int main(int argc, char **argv) {
-    int rounds = argc > 1 ? atoi(argv[1]) : 1000;
+    int rounds = argc > 1 ? atoi(argv[1]) : 3000;
     unsigned check = 0;
     for (int round = 0; round < rounds; round++) check = check * 3 + tree(17 + round % 3);
     printf("%u\n", check);

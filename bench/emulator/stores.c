@@ -7,7 +7,7 @@ enum { CELLS = 1 << 21, CELLS_PER_ROUND = 1 << 13 };
 static uint64_t cells[CELLS];
 
 int main(int argc, char **argv) {
-    int rounds = argc > 1 ? atoi(argv[1]) : 1000;
+    int rounds = argc > 1 ? atoi(argv[1]) : 3000;
     uint64_t state = 1, check = 0;
     uint32_t next = 0;
     for (int round = 0; round < rounds; round++) {

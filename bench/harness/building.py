@@ -24,7 +24,7 @@ def beside_gcc(bench: Bench, lines: str) -> Pairs:
 def hello(bench: Bench, extension: str) -> Pairs:
     command: Command = [bench.polyemu, "run", "--native", BENCH / f"hello/hello.{extension}"]
     [usage] = bench.measure([command], "42\n", repeat=10)
-    return [(usage.wall_seconds * 1e3, HELLO_BAR_MS)]
+    return [(usage.wall_seconds * 1e3, HELLO_BAR_MS), (usage.cpu_seconds * 1e3, HELLO_BAR_MS)]
 
 
 def scaling(bench: Bench, case: str) -> Pairs:
@@ -41,7 +41,12 @@ def scaling(bench: Bench, case: str) -> Pairs:
 
 SUITES = [
     Suite("build", [Figure("time / gcc -O0", "ms", 0.33)], ["10000_lines"], beside_gcc),
-    Suite("hello", [Figure("wall time / the bar", "ms", each_at_most=1)], list(SYNTAXES), hello),
+    Suite(
+        "hello",
+        [Figure("wall time / the bar", "ms", each_at_most=1), Figure("CPU time / the bar", "ms")],
+        list(SYNTAXES),
+        hello,
+    ),
     Suite(
         "scaling",
         # Ten times is in proportion; the bar leaves room for the larger build's cache misses.
