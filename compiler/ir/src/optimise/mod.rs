@@ -33,6 +33,8 @@ use crate::{Body, FuncId, Module, Op, Table};
 
 /// How often a pass that may uncover more work for itself is run.
 const MOST_ROUNDS: usize = 3;
+/// Each level of a recursion that has its own copy of the branches is predicted better.
+const MOST_UNROLLED_LEVELS: usize = 5;
 /// The verifier's time is spent only on bodies up to this size.
 const LARGEST_VERIFIED_BODY: usize = 5_000;
 
@@ -157,17 +159,22 @@ impl Work<'_> {
         if !is_repeatable || before == 1 || !self.unroll_to_share_calls() {
             copy::split_returns(&mut self.body);
             self.tidy("splitting returns");
+            let exits = inline::early_exits(self.id, &self.module[self.id], &self.body);
             if recursion::loop_last_calls(self.id, &self.module[self.id], &mut self.body) {
                 self.tidy("looping last calls");
                 self.simplify(Options::default());
             }
             let original = self.body.clone();
-            self.unroll(&original);
+            self.unroll(&original, MOST_UNROLLED_LEVELS);
+            if let Some(exits) = exits {
+                self.unroll(&exits, 1);
+            }
         }
     }
 
-    fn unroll(&mut self, original: &Body) -> bool {
-        let unrolled = inline::unroll(self.module, self.id, &mut self.body, original);
+    fn unroll(&mut self, original: &Body, levels: usize) -> bool {
+        let deepens = |_: &usize| inline::unroll(self.module, self.id, &mut self.body, original);
+        let unrolled = (0..levels).take_while(deepens).count() > 0;
         if unrolled {
             self.tidy("unrolling");
             self.simplify(Options::default());
@@ -182,7 +189,7 @@ impl Work<'_> {
         let per_copy = inline::calls_itself(self.id, &original);
         for round in 0..MOST_ROUNDS {
             let (before, calls) = (self.body.clone(), inline::calls_itself(self.id, &self.body));
-            if !self.unroll(&original)
+            if !self.unroll(&original, 1)
                 || inline::calls_itself(self.id, &self.body) >= calls * per_copy
             {
                 self.body = before;

@@ -2,7 +2,10 @@
 //!
 //! Callees are optimised before their callers, so a size here is one after simplification.
 
+mod exits;
 mod splice;
+
+pub use exits::early_exits;
 
 use super::OptLevel;
 use crate::analysis::{CallGraph, Cfg, Shape};
@@ -21,7 +24,7 @@ const ONLY_CALL: usize = 300;
 /// Past this much added to one function, only tiny callees are inlined.
 const MOST_GROWTH: usize = 2_000;
 /// A recursive function takes in copies of itself up to this size.
-const UNROLLED: usize = 150;
+const UNROLLED: usize = 200;
 /// So many instructions that rarely run count as one.
 const COLD_PER_HOT: usize = 3;
 const LARGEST_BUFFER_BYTES: u32 = 64;
