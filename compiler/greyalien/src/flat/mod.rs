@@ -148,8 +148,8 @@ pub struct Instruction {
 
 pub enum Action {
     Define(Slot, Op),
-    /// Comes before every other mention of the variable, which has no value yet. Without it, SSA
-    /// construction would carry the variable around each enclosing loop.
+    /// Comes before every other mention of the variable, which has no value yet. It keeps a
+    /// variable that is set on only some paths from being live all the way up to the entry.
     Introduce(Slot),
     Set {
         variable: Slot,

@@ -1,7 +1,7 @@
 //! The state of writing one version of a function: where its slots are, and calls to the runtime.
 
 use polyemu_diagnostics::Span;
-use polyemu_ir::{Access, Block, Builder, Cond, FuncId, Type, Value, Variable};
+use polyemu_ir::{Block, Builder, Cond, FuncId, Type, Value, Variable};
 
 use super::layout::{self, OBJECT_TAG};
 use super::resume::Speculation;
@@ -11,13 +11,11 @@ use crate::flat::{Constant, Function, FunctionId, Label, Slot, SlotKind, Usage};
 use crate::infer::Types;
 
 #[derive(Clone, Copy)]
-pub enum Home {
+enum Home {
     /// A temporary that is still to be defined.
     Undefined,
     Value(Value),
     Variable(Variable),
-    /// A word of the buffer at this address.
-    Frame(Value, Access),
 }
 
 pub struct Body<'a, 'l> {
@@ -26,7 +24,7 @@ pub struct Body<'a, 'l> {
     pub id: FunctionId,
     pub function: &'a Function,
     pub types: &'a [Types],
-    pub homes: Vec<Home>,
+    homes: Vec<Home>,
     blocks: Vec<Option<Block>>,
     /// By instruction: whether speed matters more than short code.
     runs_often: Vec<bool>,
@@ -110,21 +108,23 @@ impl<'a, 'l> Body<'a, 'l> {
         let value = match self.homes[slot] {
             Home::Value(value) => value,
             Home::Variable(variable) => self.b.get(variable),
-            Home::Frame(frame, access) => self.b.load(Type::I64, access, frame),
             Home::Undefined => unreachable!("a temporary is defined before its uses"),
         };
         self.convert(value, ty)
     }
 
     pub fn write(&mut self, slot: Slot, value: Value) {
-        let home = self.homes[slot];
-        let ty =
-            if let Home::Frame(..) = home { Type::I64 } else { representation(&self.types[slot]) };
-        let value = self.convert(value, ty);
-        match home {
+        let value = self.convert(value, representation(&self.types[slot]));
+        match self.homes[slot] {
             Home::Undefined | Home::Value(_) => self.homes[slot] = Home::Value(value),
             Home::Variable(variable) => self.b.set(variable, value),
-            Home::Frame(frame, access) => self.b.store(access, frame, value),
+        }
+    }
+
+    /// Lets a temporary have more than one definition.
+    pub fn make_variable(&mut self, slot: Slot) {
+        if let Home::Undefined = self.homes[slot] {
+            self.homes[slot] = Home::Variable(self.b.variable(representation(&self.types[slot])));
         }
     }
 

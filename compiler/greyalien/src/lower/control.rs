@@ -101,7 +101,7 @@ impl Body<'_, '_> {
         let parameters = self.unit.facts.types.slots(callee).iter().map(representation);
         let values: Vec<_> =
             arguments.iter().zip(parameters).map(|(&slot, ty)| self.read(slot, ty)).collect();
-        let join = self.divert_big_arguments(callee, arguments, &values);
+        let join = self.divert_big_arguments(callee, arguments);
         let result = self.b.call(self.unit.module, self.unit.functions[&callee], &values)[0];
         let Some((join, merged)) = join else { return result };
         self.b.jump(join, &[result]);

@@ -10,16 +10,13 @@ use indexmap::IndexSet;
 use polyemu_ir::{Access, BinaryOp, Block, FuncId, Signature, Type, Value};
 use rustc_hash::FxHashMap;
 
-use super::body::{Body, Home};
+use super::body::Body;
 use super::layout::WORD_BYTES;
 use super::statics::Static;
 use super::{Lowering, representation};
 use crate::flat::{Action, Function, FunctionId, Op, Slot};
 use crate::infer::SMALL;
 use crate::speculate::Plan;
-
-/// As SSA values, a fallback's slots each need a parameter at every start, which is quadratic.
-const MAX_STARTS_IN_REGISTERS: usize = 4;
 
 pub struct Speculation<'a> {
     plan: &'a Plan,
@@ -68,8 +65,6 @@ pub struct Fallback {
     /// Its argument is an index into `checkpoints`.
     target: FuncId,
     checkpoints: IndexSet<usize>,
-    /// The slot that each word of the handover buffer is for.
-    slots: IndexSet<Slot>,
 }
 
 impl Lowering<'_> {
@@ -84,10 +79,11 @@ impl Lowering<'_> {
             self.module[target].cold = true;
             let has_entry = self.facts.plans[id].as_ref().is_some_and(|plan| plan.covers_entry);
             let checkpoints = has_entry.then_some(0).into_iter().collect();
-            Fallback { target, checkpoints, slots: (0..function.arity).collect() }
+            Fallback { target, checkpoints }
         })
     }
 
+    /// The buffer holds the slots that are live at a checkpoint, in their order.
     fn handover_word(&mut self, index: usize) -> Access {
         let (offset, size) = (index as i32 * WORD_BYTES, &mut self.module[self.handover].size);
         *size = (*size).max((offset + WORD_BYTES) as u64);
@@ -119,16 +115,16 @@ impl<'a, 'l> Body<'a, 'l> {
     }
 
     fn bet_on(&mut self, slots: &[Slot]) {
-        let doubtful = slots.iter().filter(|&&slot| !self.types[slot].is_within(SMALL));
-        let words: Vec<_> = doubtful.map(|&slot| self.word(slot)).collect();
-        if let Some(has_object) = self.any_object(&words) {
+        let doubtful = slots.iter().copied().filter(|&slot| !self.types[slot].is_within(SMALL));
+        if let Some(has_object) = self.any_object(&doubtful.collect::<Vec<_>>()) {
             let lost = self.lost_bet();
             self.b.leave_if(has_object, lost);
         }
     }
 
-    fn any_object(&mut self, words: &[Value]) -> Option<Value> {
-        let merged = words.iter().copied().reduce(|a, b| self.b.binary(BinaryOp::Or, a, b))?;
+    fn any_object(&mut self, slots: &[Slot]) -> Option<Value> {
+        let words: Vec<_> = slots.iter().map(|&slot| self.word(slot)).collect();
+        let merged = words.into_iter().reduce(|a, b| self.b.binary(BinaryOp::Or, a, b))?;
         Some(self.object_bit(merged))
     }
 
@@ -193,8 +189,8 @@ impl<'a, 'l> Body<'a, 'l> {
             return exit;
         }
         let exit = self.aside(|body| {
-            let live = plan.live[checkpoint].iter().map(|&slot| (slot, body.word(slot))).collect();
-            let result = body.call_fallback(body.id, checkpoint, live);
+            let live: Vec<_> = plan.live[checkpoint].iter().map(|&slot| body.word(slot)).collect();
+            let result = body.call_fallback(body.id, checkpoint, &live);
             body.b.ret(&[result]);
         });
         self.speculation.iter_mut().for_each(|it| _ = it.exits.insert(checkpoint, exit));
@@ -207,34 +203,26 @@ impl<'a, 'l> Body<'a, 'l> {
         &mut self,
         callee: FunctionId,
         arguments: &[Slot],
-        values: &[Value],
     ) -> Option<(Block, Value)> {
         let plan = self.unit.facts.plans[callee].as_ref().filter(|plan| plan.covers_entry)?;
-        let is_doubtful =
-            |&index: &usize| plan.is_kept_small[index] && !self.is_small(arguments[index]);
+        let kept_small = arguments.iter().zip(&plan.is_kept_small).filter(|pair| *pair.1);
         let doubtful: Vec<_> =
-            (0..values.len()).filter(is_doubtful).map(|index| values[index]).collect();
+            kept_small.map(|pair| *pair.0).filter(|&it| !self.is_small(it)).collect();
         let has_object = self.any_object(&doubtful)?;
         let join = self.b.block();
         let diversion = self.aside(|body| {
-            let words = values.iter().map(|&value| body.convert(value, Type::I64));
-            let live = words.enumerate().collect();
-            let result = body.call_fallback(callee, 0, live);
+            let live = plan.live[0].iter().map(|&parameter| body.word(arguments[parameter]));
+            let live: Vec<_> = live.collect();
+            let result = body.call_fallback(callee, 0, &live);
             body.b.jump(join, &[result]);
         });
         self.b.leave_if(has_object, diversion);
         Some((join, self.b.block_param(join, representation(self.unit.facts.types.result(callee)))))
     }
 
-    fn call_fallback(
-        &mut self,
-        id: FunctionId,
-        checkpoint: usize,
-        live: Vec<(Slot, Value)>,
-    ) -> Value {
+    fn call_fallback(&mut self, id: FunctionId, checkpoint: usize, live: &[Value]) -> Value {
         let buffer = self.b.address(self.unit.handover);
-        for (slot, word) in live {
-            let (index, _) = self.unit.fallback(id).slots.insert_full(slot);
+        for (index, &word) in live.iter().enumerate() {
             self.b.store(self.unit.handover_word(index), buffer, word);
         }
         let fallback = self.unit.fallback(id);
@@ -244,44 +232,40 @@ impl<'a, 'l> Body<'a, 'l> {
     }
 
     pub fn write_fallback(unit: &'l mut Lowering<'a>, id: FunctionId, statics: &[Option<Static>]) {
-        let Fallback { target, checkpoints, slots } = unit.fallback(id).clone();
+        let plan = unit.facts.plans[id].as_ref().expect("only a function that bets has a fallback");
+        let Fallback { target, checkpoints } = unit.fallback(id).clone();
         let mut body = Body::new(unit, id, target, statics);
-        if checkpoints.len() > MAX_STARTS_IN_REGISTERS {
-            body.move_to_frame(slots.clone());
-        }
-        let buffer = body.b.address(body.unit.handover);
-        for (index, &slot) in slots.iter().enumerate() {
-            if let Home::Undefined = body.homes[slot] {
-                body.homes[slot] =
-                    Home::Variable(body.b.variable(representation(&body.types[slot])));
-            }
-            let word = body.b.load(Type::I64, body.unit.handover_word(index), buffer);
-            body.write(slot, word);
-        }
+        // The code before the first start is written too, and may read any parameter.
+        (0..body.function.arity).for_each(|parameter| body.make_variable(parameter));
         let starts: Vec<Block> = checkpoints.iter().map(|_| body.b.block()).collect();
         match starts.split_last().expect("something starts it") {
             (&only, []) => body.b.jump(only, &[]),
             (&last, others) => body.b.switch(body.b.param(0), others, last),
         }
+        let mut joins = FxHashMap::default();
+        for (&checkpoint, start) in checkpoints.iter().zip(starts) {
+            body.b.switch_to(start);
+            body.take_over(&plan.live[checkpoint]);
+            let join = *joins.entry(checkpoint).or_insert(body.b.block());
+            body.b.jump(join, &[]);
+        }
         for position in 0..body.function.code.len() {
-            if let Some(index) = checkpoints.get_index_of(&position) {
-                body.b.jump(starts[index], &[]);
-                body.b.switch_to(starts[index]);
+            if let Some(&join) = joins.get(&position) {
+                body.b.jump(join, &[]);
+                body.b.switch_to(join);
             }
             body.instruction(position);
         }
         body.finish();
     }
 
-    /// Keeps these slots and all variables in memory.
-    fn move_to_frame(&mut self, mut slots: IndexSet<Slot>) {
-        slots.extend(
-            (0..self.homes.len()).filter(|&slot| matches!(self.homes[slot], Home::Variable(_))),
-        );
-        let frame = self.b.slot(slots.len() as u32 * WORD_BYTES as u32);
-        let word = Access::QUAD.within(self.unit.module.region("frame"));
-        for (index, slot) in (0..).zip(slots) {
-            self.homes[slot] = Home::Frame(frame, word.at(index * WORD_BYTES));
+    /// Reads the handover buffer.
+    fn take_over(&mut self, live: &[Slot]) {
+        let buffer = self.b.address(self.unit.handover);
+        for (index, &slot) in live.iter().enumerate() {
+            self.make_variable(slot);
+            let word = self.b.load(Type::I64, self.unit.handover_word(index), buffer);
+            self.write(slot, word);
         }
     }
 }
