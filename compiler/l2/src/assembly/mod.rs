@@ -8,7 +8,7 @@ use polyemu_diagnostics::{Diagnostic, Span};
 use polyemu_isa::object::Object;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use buffers::{STACK_SLACK_CELLS, buffers, size_constants};
+pub use buffers::{STACK_SLACK_CELLS, buffers, default_buffers, size_constants};
 use statement::{Statement, identifiers};
 
 use crate::compiler::Compiler;
@@ -16,6 +16,9 @@ use crate::dictionary::{Body, Dictionary, WordId};
 
 /// The longest body that counts as part of its caller.
 const SHORT_BODY_LINES: usize = 8;
+
+/// What the linker's messages call the object.
+const OBJECT_NAME: &str = "the program's assembly";
 
 pub const START: &str = "_start";
 
@@ -157,7 +160,7 @@ impl Compiler {
         let pieces: Vec<Piece> = lines.into_iter().map(piece).collect();
         let include_dirs = self.options.include_dirs.clone();
         let options = nasm::Options { implicit_extern: true, include_dirs, ..Default::default() };
-        let assembly = nasm::assemble(&mut self.sources, "the assembly words", &pieces, &options)?;
+        let assembly = nasm::assemble(&mut self.sources, OBJECT_NAME, &pieces, &options)?;
         self.diagnostics.extend(assembly.warnings);
         Ok(assembly.object)
     }

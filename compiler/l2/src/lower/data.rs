@@ -88,11 +88,14 @@ impl Compiler {
         module: &Module,
         data: Vec<u8>,
     ) -> Result<Object, Vec<Diagnostic>> {
-        let origin = program.routines[0].origin;
-        let mut text = code_lines(program, origin);
-        let buffers = assembly::buffers(&self.bss, &assembly::defined_labels(&text), origin);
-        text.extend(buffers);
-        let mut object = self.assemble(text)?;
+        let mut object = if program.has_assembly() || !self.bss.is_empty() {
+            let origin = program.routines[0].origin;
+            let code = code_lines(program, origin);
+            let buffers = assembly::buffers(&self.bss, &assembly::defined_labels(&code), origin);
+            self.assemble([code, buffers].concat())?
+        } else {
+            assembly::default_buffers()
+        };
         add_data(&mut object, data);
 
         let is_import = |linkage| linkage == Linkage::Import;
