@@ -19,6 +19,7 @@ use crate::{Host, Options};
 /// The steps that making one token counts as, since it takes memory as well as time.
 const STEPS_PER_TOKEN: u64 = 40;
 const BYTES_PER_STEP: u64 = 2;
+const STEPS_EARNED_PER_BYTE: u64 = 500;
 
 pub struct Compiler {
     pub sources: SourceMap,
@@ -37,6 +38,7 @@ pub struct Compiler {
     pub prelude: Vec<Line>,
     pub bss: Vec<Line>,
     pub steps_left: u64,
+    bytes_paid_for: usize,
 }
 
 impl Compiler {
@@ -62,6 +64,7 @@ impl Compiler {
             prelude: Vec::new(),
             bss: Vec::new(),
             steps_left: options.step_limit,
+            bytes_paid_for: 0,
         }
     }
 
@@ -121,6 +124,14 @@ impl Compiler {
             None => return self.out_of_steps(),
         }
         Ok(())
+    }
+
+    /// Gives steps back for the source that has been read, so that a long program is not refused
+    /// for its length. What never ends gets no further in the source.
+    pub fn earn_steps(&mut self) {
+        let before = std::mem::replace(&mut self.bytes_paid_for, self.stream.bytes_read());
+        let earned = (self.bytes_paid_for - before) as u64 * STEPS_EARNED_PER_BYTE;
+        self.steps_left = self.steps_left.saturating_add(earned).min(self.options.step_limit);
     }
 
     pub fn out_of_steps<T>(&self) -> Result<T> {

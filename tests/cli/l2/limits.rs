@@ -15,6 +15,7 @@ fn endless_compile_time_work_meets_the_step_limit() {
         "word f list-new 1 list-append begin dup list-extend again end compile-time f".into(),
         r#"word f list-new "f" nil token-from-lexeme list-append inject-tokens end immediate f"#
             .into(),
+        "word f 9000 for get_addr drop end end compile-time f".into(),
         ":asm f { .again: jmp .again } ; compile-time f".into(),
         format!("macro m0 0 1 ; {} word main m39 end", doubling("macro", ";")),
         format!("inline word m0 1 end {} word main m39 end", doubling("inline word", "end")),
@@ -28,6 +29,12 @@ fn the_step_limit_can_be_raised() {
     let scratch = program("word f 100000 for end end compile-time f word main end");
     scratch.polyemu(&[&["check", "a.sl"], FEW_STEPS].concat()).exits_with(1);
     scratch.polyemu(&["check", "a.sl", "--ct-steps", "300000"]).succeeds();
+}
+
+#[test]
+fn a_long_program_may_do_a_little_work_at_each_line() {
+    let text = format!("word f 200 for end end immediate word main {} end", "f ".repeat(1000));
+    program(&text).polyemu(&[&["check", "a.sl"], FEW_STEPS].concat()).succeeds();
 }
 
 #[test]

@@ -17,6 +17,7 @@ use crate::Options;
 /// A program that has the C library set up, and two ways into it, once it reaches `main`.
 const C_PROGRAM: &str = "global main\nmain: jmp dlsym\nopen_library: jmp dlopen";
 const RTLD_NOW_GLOBAL: u64 = 0x102;
+const MAX_MEMORY: u64 = 1 << 30;
 const LOADER_BUDGET: u64 = 1_000_000_000;
 
 pub struct Emulator {
@@ -61,7 +62,8 @@ impl Emulator {
 
     fn machine(&mut self) -> Result<&mut Machine, String> {
         if self.machine.is_none() && !(self.wants_c && self.start_with_c().is_some()) {
-            self.start(Machine::bare(self.config()).map_err(|error| error.to_string())?);
+            let config = Config { max_memory: MAX_MEMORY, ..self.config() };
+            self.start(Machine::bare(config).map_err(|error| error.to_string())?);
         }
         Ok(self.machine.as_mut().expect("it has been started"))
     }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::Helper;
-use super::objects::{Key, NIL, Object};
+use super::objects::{Key, NIL, Object, STEPS_PER_OBJECT};
 use crate::compiler::Compiler;
 use crate::error::{Result, fault};
 use crate::primitive::Side;
@@ -109,8 +109,8 @@ fn look_up(c: &mut Compiler) -> Result<Option<i64>> {
 fn map_set(c: &mut Compiler) -> Result<()> {
     let cell = c.pop()?;
     let (key, map) = key_and_map(c)?;
-    c.map(map)?.insert(key, cell);
-    Ok(())
+    let is_new = c.map(map)?.insert(key, cell).is_none();
+    c.spend(if is_new { STEPS_PER_OBJECT } else { 0 })
 }
 
 fn map_get(c: &mut Compiler) -> Result<()> {

@@ -35,7 +35,7 @@ use stack::Stack;
 const MAX_CALL_DEPTH: usize = 1_000_000;
 /// How deep `eval` may start immediate words that use `eval`.
 const MAX_NESTED_RUNS: usize = 200;
-/// What a built-in word counts as, since most make an object.
+/// What a built-in word counts as.
 const STEPS_PER_HELPER: u64 = 10;
 
 type Helper = fn(&mut Compiler) -> Result<()>;
@@ -174,7 +174,8 @@ impl Compiler {
                 self.leave_word();
                 continue;
             };
-            self.spend(1)?;
+            let unpaid = std::mem::take(&mut self.interpreter.objects.unpaid_steps);
+            self.spend(1 + unpaid)?;
             self.interpreter.run.calling = step.site;
             self.perform(&step.op, &code).map_err(|error| self.blame(error, step.site))?;
         }

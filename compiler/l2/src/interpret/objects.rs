@@ -17,6 +17,9 @@ use crate::read::Token;
 /// The first handle. No small integer, address or float that arithmetic gives lies near it.
 pub const NIL: i64 = 0x7FF4_9C2E_0000_0000;
 
+/// What an object or an entry of a map counts as, since it takes memory as well as time.
+pub const STEPS_PER_OBJECT: u64 = 50;
+
 pub(super) enum Object {
     Nil,
     String(Rc<str>),
@@ -37,17 +40,20 @@ pub enum Key {
 pub(super) struct Objects {
     all: Vec<Object>,
     literals: FxHashMap<Rc<str>, i64>,
+    /// The steps that new objects count as, and that have yet to be spent.
+    pub unpaid_steps: u64,
 }
 
 impl Default for Objects {
     fn default() -> Objects {
-        Objects { all: vec![Object::Nil], literals: FxHashMap::default() }
+        Objects { all: vec![Object::Nil], literals: FxHashMap::default(), unpaid_steps: 0 }
     }
 }
 
 impl Objects {
     pub fn add(&mut self, object: Object) -> i64 {
         self.all.push(object);
+        self.unpaid_steps += STEPS_PER_OBJECT;
         NIL + self.all.len() as i64 - 1
     }
 

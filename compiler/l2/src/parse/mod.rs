@@ -57,6 +57,7 @@ impl Compiler {
     pub fn parse_program(&mut self) {
         self.parser.recovering = false;
         loop {
+            self.earn_steps();
             let outcome = match self.next_token() {
                 Ok(Some(token)) => self.accept(token),
                 Ok(None) => break,

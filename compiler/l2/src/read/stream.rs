@@ -115,6 +115,11 @@ impl Stream {
         stream
     }
 
+    /// How much of the text has been cut into tokens.
+    pub fn bytes_read(&self) -> usize {
+        self.cursor.offset
+    }
+
     pub fn skip_to_end(&mut self) {
         self.pending.clear();
         self.cursor = Cursor::at(self.text.as_str().len());
