@@ -163,7 +163,7 @@ impl Generator {
         let (inside, after) = (depth - 1, self.random.below(6));
         self.labels += 1;
         let label = self.labels;
-        let (opening, closing): (String, String) = match self.random.below(8) {
+        let (opening, closing): (String, String) = match self.random.below(10) {
             0 | 1 => {
                 self.say("1 band if");
                 self.block(inside, after, nesting);
@@ -192,6 +192,17 @@ impl Generator {
                 self.block(0, after, nesting);
                 self.say("] list-sum");
                 return depth + 1;
+            }
+            8 if self.random.chance(30) => {
+                // More cells than go in registers.
+                let deep = depth + self.random.pick(&[20, 34, 70]);
+                self.settle(depth, deep);
+                self.block(deep, after, nesting);
+                return after;
+            }
+            9 => {
+                self.say("dup dup * 2 == if 1 2 3 exit end");
+                return depth;
             }
             5 => ("3 band for".into(), "end".into()),
             6 => ("3 band >r while r@ do".into(), "r> 1 - >r end rdrop".into()),
@@ -225,7 +236,9 @@ impl Generator {
         } else {
             let keyword = self.random.pick(&["word", "word", "inline word"]);
             self.say(format!("{keyword} w{index}"));
-            self.block(takes, gives, 3);
+            let jumps = keyword == "word" && gives > 0 && self.random.chance(10);
+            self.block(takes, gives + usize::from(jumps), 3);
+            self.say(if jumps { "&mix jmp" } else { "" });
         }
         self.say("end\n");
         self.words.push(Word { takes, gives, cost: self.cost });
