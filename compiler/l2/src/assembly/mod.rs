@@ -1,6 +1,7 @@
 //! The assembly text of a program: `:asm` bodies, intrinsics, the prelude and the buffers.
 
 mod buffers;
+mod snippet;
 mod statement;
 
 use polyemu_assembler::nasm::{self, Piece};
@@ -9,13 +10,11 @@ use polyemu_isa::object::Object;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use buffers::{STACK_SLACK_CELLS, buffers, default_buffers, size_constants};
+pub use snippet::{Snippet, is_self_contained};
 use statement::{Statement, identifiers};
 
 use crate::compiler::Compiler;
 use crate::dictionary::{Body, Dictionary, WordId};
-
-/// The longest body that counts as part of its caller.
-const SHORT_BODY_LINES: usize = 8;
 
 /// What the linker's messages call the object.
 const OBJECT_NAME: &str = "the program's assembly";
@@ -29,37 +28,6 @@ pub fn lines(text: &str, origin: Span) -> impl Iterator<Item = Line> {
     text.lines().map(move |line| (line.to_owned(), origin))
 }
 
-/// The body of an `:asm` word, or what an intrinsic emitted.
-pub struct Snippet {
-    pub lines: Vec<Line>,
-    /// At compile time it is given each string as an address and a length.
-    pub takes_strings: bool,
-    /// It acts as if it stood in its caller.
-    pub is_placed: bool,
-}
-
-impl Snippet {
-    pub fn new(mut lines: Vec<Line>, inline: bool) -> Snippet {
-        let takes_strings = mentions(&lines).any(|name| matches!(name, "data_start" | "data_end"));
-        let counted = || statements(&lines).filter(|it| !it.is_blank() && !it.is_bare_return());
-        // Only by jumping away can a short body tell that it was not called.
-        let is_placed = inline
-            || counted().count() <= SHORT_BODY_LINES
-                && counted().all(|it| it.label.is_none())
-                && counted().any(|it| it.is_jump())
-                && !mentions_machine_stack(&lines);
-        if is_placed {
-            lines.retain(|(text, _)| !Statement::parse(text).is_bare_return());
-        }
-        Snippet { lines, takes_strings, is_placed }
-    }
-
-    pub fn ends_in_jump(&self) -> bool {
-        let last = statements(&self.lines).filter(|it| !it.is_blank()).last();
-        last.is_some_and(|it| it.mnemonic == "jmp") && defined_labels(&self.lines).is_empty()
-    }
-}
-
 fn statements(lines: &[Line]) -> impl Iterator<Item = Statement<'_>> {
     lines.iter().map(|(text, _)| Statement::parse(text))
 }
@@ -68,23 +36,8 @@ fn mentions(lines: &[Line]) -> impl Iterator<Item = &str> {
     lines.iter().flat_map(|(text, _)| identifiers(text).map(|range| &text[range]))
 }
 
-fn mentions_machine_stack(lines: &[Line]) -> bool {
-    mentions(lines).any(|name| name.eq_ignore_ascii_case("rsp"))
-}
-
 pub fn defined_labels(lines: &[Line]) -> FxHashSet<&str> {
     statements(lines).filter_map(|it| it.label).collect()
-}
-
-/// Whether calling these lines is the same as placing them in the caller.
-pub fn is_self_contained(lines: &[Line]) -> bool {
-    let labels = defined_labels(lines);
-    let count = |prefix| statements(lines).filter(|it| it.mnemonic.starts_with(prefix)).count();
-    let stays = |it: Statement| !it.is_jump() || labels.contains(it.last_operand_word());
-    !mentions_machine_stack(lines)
-        && count("push") == count("pop") - count("popcnt")
-        && count("ret") + count("leave") == 0
-        && statements(lines).all(stays)
 }
 
 /// A copy in which every label that the lines define ends in `suffix`.
@@ -178,14 +131,6 @@ mod tests {
     fn labels_spell_out_punctuation() {
         let labels = ["main", "a-b", "2dup", "_start"].map(label_of);
         assert_eq!(labels, ["w_main", "w_a_2db", "w__2dup", "_start"]);
-    }
-
-    #[test]
-    fn a_body_that_leaves_or_uses_the_machine_stack_is_not_self_contained() {
-        assert!(is_self_contained(&body("push rbx\n.a: popcnt rax, rbx\njz short .a\npop rbx")));
-        for text in ["jmp rax", "jz elsewhere", "push rax", "mov rax, [RSP]", "ret"] {
-            assert!(!is_self_contained(&body(text)), "{text}");
-        }
     }
 
     #[test]

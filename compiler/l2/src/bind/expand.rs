@@ -227,6 +227,7 @@ impl Expander<'_, '_> {
             },
             Body::Extern(declaration) => return self.extern_call(word, &declaration, site),
             Body::Assembly(snippet) if snippet.is_placed => Inst::Placed(Placed::Word(word)),
+            Body::Assembly(snippet) if snippet.sees_caller => Inst::Placed(Placed::Call(word)),
             Body::Python(block) if block.has_intrinsic => {
                 Inst::Placed(Placed::Intrinsic(self.binder.compiler.run_intrinsic(block, site)?))
             }

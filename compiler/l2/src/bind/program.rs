@@ -8,7 +8,7 @@ use polyemu_diagnostics::Span;
 use crate::assembly::Line;
 use crate::code::Label;
 use crate::ctype::Prototype;
-use crate::dictionary::Name;
+use crate::dictionary::{Name, WordId};
 use crate::primitive::{Primitive, Side};
 
 /// An index into [`Program::routines`].
@@ -75,7 +75,9 @@ pub enum Inst {
 
 #[derive(Clone)]
 pub enum Placed {
-    Word(crate::dictionary::WordId),
+    Word(WordId),
+    /// The call of a word that looks at its return address.
+    Call(WordId),
     Intrinsic(Vec<Line>),
 }
 

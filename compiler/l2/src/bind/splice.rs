@@ -1,8 +1,8 @@
 //! Assembly that stands inside a word: intrinsics, `inline :asm` and `get_addr`.
 //!
-//! Most such text can simply be called. Text that jumps elsewhere or keeps something on the machine
-//! stack cannot, and then the word itself becomes assembly: its jumps are written out, the text is
-//! spliced in, and each stretch of L2 in between is compiled as a routine of its own.
+//! Most such text can simply be called. Text that jumps elsewhere or shares the machine stack with
+//! its word cannot, and then the word itself becomes assembly: its jumps are written out, the text
+//! is spliced in, and each stretch of L2 in between is compiled as a routine of its own.
 
 use polyemu_diagnostics::Span;
 
@@ -10,7 +10,7 @@ use super::program::Placed;
 use super::{Binder, Inst, RoutineId, Text};
 use crate::assembly::{self, Line};
 use crate::code::Label;
-use crate::dictionary::Body;
+use crate::dictionary::{Body, WordId};
 use crate::primitive::Primitive;
 
 type Steps = Vec<(Inst, Span)>;
@@ -21,8 +21,12 @@ const PUSH: &str = "sub r12, 8\nmov [r12], rax";
 impl Binder<'_> {
     pub(super) fn place_assembly(&mut self, owner: RoutineId, mut steps: Steps) -> Text {
         let must_splice = |(inst, _): &(Inst, Span)| match inst {
-            Inst::Placed(placed) => !assembly::is_self_contained(self.lines_of(placed)),
-            _ => matches!(inst, Inst::Primitive(Primitive::GetAddress)),
+            Inst::Placed(Placed::Word(word)) => !assembly::is_self_contained(self.lines_of(*word)),
+            Inst::Placed(Placed::Intrinsic(lines)) => !assembly::is_self_contained(lines),
+            _ => matches!(
+                inst,
+                Inst::Placed(Placed::Call(_)) | Inst::Primitive(Primitive::GetAddress)
+            ),
         };
         if steps.iter().any(must_splice) {
             return Text::Assembly(self.splice(owner, steps));
@@ -40,13 +44,10 @@ impl Binder<'_> {
         Text::Steps(steps)
     }
 
-    fn lines_of<'a>(&'a self, placed: &'a Placed) -> &'a [Line] {
-        match placed {
-            Placed::Intrinsic(lines) => lines,
-            &Placed::Word(word) => match &self.compiler.dictionary[word].body {
-                Body::Assembly(snippet) => &snippet.lines,
-                _ => unreachable!("only an `:asm` word is placed"),
-            },
+    fn lines_of(&self, word: WordId) -> &[Line] {
+        match &self.compiler.dictionary[word].body {
+            Body::Assembly(snippet) => &snippet.lines,
+            _ => unreachable!("only an `:asm` word is placed"),
         }
     }
 
@@ -74,7 +75,11 @@ impl Binder<'_> {
     fn spliced_lines(&mut self, placed: &Placed, origin: Span) -> Vec<Line> {
         let suffix = format!("_copy{}", self.fresh_number());
         let mut lines = match placed {
-            Placed::Word(_) => assembly::with_fresh_labels(self.lines_of(placed), &suffix),
+            &Placed::Word(word) => assembly::with_fresh_labels(self.lines_of(word), &suffix),
+            &Placed::Call(word) => {
+                let label = assembly::label_of(self.compiler.dictionary.word_name(word));
+                vec![(format!("call {label}"), origin)]
+            }
             Placed::Intrinsic(lines) => lines.clone(),
         };
         lines.push(("section .text".into(), origin));

@@ -1,0 +1,4 @@
+version: 1
+stdout: |
+  -110
+  321
