@@ -1,9 +1,9 @@
 //! The one execution loop: the kernel picks a thread, the CPU runs it until it needs the kernel,
 //! and the observer hears of both.
 
-use iced_x86::Register;
+use iced_x86::{FlowControl, Register};
 
-use crate::cpu::{self, Code, Context, Cpu, Exit, Job};
+use crate::cpu::{self, Code, Context, Cpu, Exit, Job, Trap};
 use crate::kernel::{Event, Kernel};
 use crate::memory::Memory;
 use crate::{FloatRegisters, Guest, Interest, Observer, Registers, Step, Stop, ThreadId, Until};
@@ -80,6 +80,11 @@ impl<'a> Execution<'a> {
         let (kernel, block) = (&mut *self.kernel, &code.block);
         let instruction = &block.instructions[0];
         let (index, before) = (kernel.progress.instructions, *kernel.registers());
+        let now = kernel.now();
+        let (context, memory) = kernel.context_and_memory();
+        if let Err(trap) = cpu::serve(code, context, memory, now) {
+            return kernel.raise(trap);
+        }
         kernel.progress.instructions += 1;
         kernel.progress.after_branch = code.ends_in_branch;
         kernel.registers().rip = instruction.next_ip();
@@ -87,17 +92,20 @@ impl<'a> Execution<'a> {
             kernel.enter_system_call();
         } else if cpu::is_legacy_syscall(instruction) {
             kernel.enter_legacy_system_call();
-        } else {
-            let now = kernel.now();
-            if let Some(trap) = cpu::serve(instruction, &mut kernel.thread_mut().context, now) {
-                kernel.raise(trap);
-            }
+        } else if instruction.flow_control() == FlowControl::Interrupt {
+            kernel.raise(Trap::exception(Trap::BREAKPOINT, instruction.next_ip(), None));
         }
         let context = &kernel.thread().context;
         let guest = Paused { thread: kernel.current, context, memory: &kernel.memory };
         if self.interest.instructions {
-            let step =
-                Step { index, block, before: &before, after: &context.registers, accesses: &[] };
+            let accesses: Vec<_> = code.effects.accesses(instruction, &before, None).collect();
+            let step = Step {
+                index,
+                block,
+                before: &before,
+                after: &context.registers,
+                accesses: &accesses,
+            };
             self.stop_asked |= self.observer.instruction(&step, &guest).is_break();
         }
         if self.interest.blocks {

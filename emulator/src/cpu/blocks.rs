@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::code::Code;
 use super::counter::Counter;
+use super::rewrite::Entry;
 use super::session::{EPOCH, Event, Running, Session};
 use super::{Exit, classify, strings};
 
@@ -74,6 +75,19 @@ impl Session<'_, '_> {
         self.job.progress.instructions = charged + fuel;
         counter.fuel.set(fuel);
         counter.running.set(code.block.id);
+    }
+
+    /// Lets a block that needs no attention pay for itself.
+    pub fn plan_entry(&mut self, address: u64, size: u16) -> Entry {
+        if self.upkeep.hooks_every_block {
+            return Entry::ByHook;
+        }
+        match self.learn_block(address, size) {
+            Some(code) if code.repeats_at != Some(address) => {
+                Entry::ByFuel { id: code.block.id, length: code.block.instructions.len() as u32 }
+            }
+            _ => Entry::ByHook,
+        }
     }
 
     /// `None` if the block has to be stepped through.

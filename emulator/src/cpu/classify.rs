@@ -27,6 +27,9 @@ pub fn classify(instruction: &Instruction) -> Class {
         F2xm1 | Fyl2x | Fyl2xp1 | Fsin | Fcos | Fsincos | Fptan | Fpatan | Fprem | Fprem1 => {
             Class::Served
         }
+        Fscale | Fxtract | Fisttp => Class::Served,
+        _ if super::text::is_mistranslated(instruction) => Class::Served,
+        Fbstp => Class::Unsupported("the engine's packed decimals are inexact"),
         Int | Rdpmc => Class::Privileged,
         _ if instruction.is_privileged() => Class::Privileged,
         Iret | Iretd | Iretq | Retf | Lfs | Lgs | Lss | Lar | Lsl | Verr | Verw | Sgdt | Sidt

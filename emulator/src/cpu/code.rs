@@ -41,6 +41,10 @@ impl Library {
         self.by_id.get(id as usize)?.as_ref()
     }
 
+    pub fn frames(&self) -> impl Iterator<Item = u32> {
+        self.by_frame.keys().copied()
+    }
+
     pub fn forget_frame(&mut self, frame: u32) {
         for key in self.by_frame.remove(&frame).unwrap_or_default() {
             if let Some(id) = self.by_key.remove(&key) {

@@ -12,6 +12,7 @@ use unicorn_engine as uc;
 use unicorn_engine::{ControlType, HookType, MemType, Prot, RegisterX86 as X86, uc_engine};
 
 use super::counter::Counter;
+use super::rewrite::{self, Client, Entry};
 use crate::memory::{ARENA_SIZE, Grant, Intent, PAGE, Pool, Protection};
 use crate::{FloatRegisters, Registers};
 
@@ -31,6 +32,8 @@ const GENERAL: [X86; 16] = {
 pub trait Hooks {
     /// Before a block that the [`Counter`] did not let pass.
     fn block(&mut self, address: u64, size: u32);
+    /// While a block is translated.
+    fn translation(&mut self, address: u64, size: u32) -> Entry;
     /// `None` ends the run at the instruction that missed.
     fn tlb_miss(&mut self, page: u64, intent: Intent) -> Option<Grant>;
     fn exception(&mut self, vector: u32);
@@ -66,6 +69,11 @@ unsafe extern "C" fn on_block(_: *mut uc_engine, address: u64, size: u32, link: 
     if !unsafe { &(*link.cast::<Link>()).counter }.charge(address, size) {
         ask(address, size, link);
     }
+}
+
+unsafe extern "C" fn on_translation(link: *mut c_void, address: u64, size: u32) -> Entry {
+    // SAFETY: this is a callback.
+    unsafe { Link::hooks(link) }.map_or(Entry::ByHook, |hooks| hooks.translation(address, size))
 }
 
 unsafe extern "C" fn on_tlb_miss(
@@ -130,7 +138,6 @@ pub struct Engine {
     link: Rc<Link>,
     pool: Rc<Pool>,
     arenas: Cell<usize>,
-    omits_exit_checks: bool,
 }
 
 impl Engine {
@@ -144,19 +151,12 @@ impl Engine {
         // SAFETY: the pointer is to a handle.
         check(unsafe { uc::uc_open(uc::Arch::X86, uc::Mode::MODE_64, &mut handle) })?;
         let link = Rc::new(Link { counter: Counter::default(), hooks: Cell::new(None) });
-        let mut engine = Engine {
-            handle,
-            pristine: ptr::null_mut(),
-            link,
-            pool,
-            arenas: 0.into(),
-            omits_exit_checks: false,
-        };
+        let mut engine = Engine { handle, pristine: ptr::null_mut(), link, pool, arenas: 0.into() };
         check(control!(handle, TCG_BUFFER_SIZE, TRANSLATION_BUFFER_SIZE))?;
         check(control!(handle, TLB_TYPE, uc::TlbType::VIRTUAL as c_int))?;
         // With an empty list of exits, no address is special.
         check(control!(handle, UC_USE_EXITS, 1 as c_int))?;
-        engine.add_hook(HookType::BLOCK, on_block as *mut c_void)?;
+        let block_hook = engine.add_hook(HookType::BLOCK, on_block as *mut c_void)?;
         engine.add_hook(HookType::TLB_FILL, on_tlb_miss as *mut c_void)?;
         engine.add_hook(HookType::INTR, on_exception as *mut c_void)?;
         engine.add_hook(HookType::INSN, on_system_call as *mut c_void)?;
@@ -167,45 +167,28 @@ impl Engine {
             check(uc::uc_context_alloc(handle, &mut engine.pristine))?;
             check(uc::uc_context_save(handle, engine.pristine))?;
         }
-        engine.omits_exit_checks = engine.omit_exit_checks();
-        if !engine.omits_exit_checks {
-            tracing::warn!("Unicorn's layout is unfamiliar; the guest will run more slowly");
-        }
+        let Counter { fuel, running, .. } = engine.counter();
+        let link = Rc::as_ptr(&engine.link).cast_mut().cast();
+        let client = Client {
+            fuel: fuel.as_ptr(),
+            running: running.as_ptr(),
+            link,
+            on_block,
+            plan: on_translation,
+        };
+        // SAFETY: the link, which holds the counter, outlives the engine.
+        unsafe { rewrite::install(handle, block_hook, &client) };
         Ok(engine)
     }
 
-    fn add_hook(&self, kind: HookType, callback: *mut c_void) -> Result<(), String> {
+    fn add_hook(&self, kind: HookType, callback: *mut c_void) -> Result<uc::uc_hook, String> {
         let (mut id, link) = (0, Rc::as_ptr(&self.link).cast_mut().cast());
         let syscall = uc::X86Insn::SYSCALL as c_int;
         // SAFETY: each callback has the signature of its kind; only `INSN` reads the last argument.
         check(unsafe {
             uc::uc_hook_add(self.handle, &mut id, kind.0 as c_int, callback, link, 1, 0, syscall)
-        })
-    }
-
-    /// After every load and store, translated code calls a helper to see whether a memory hook
-    /// asked to stop. We have no such hooks, and the call spills all registers. The flag that omits
-    /// it, `no_exit_request`, has no setter; it lies just after the context mode, which has one.
-    fn omit_exit_checks(&self) -> bool {
-        const SEARCHED_WORDS: usize = 1024;
-        // SAFETY: `uc_struct` is zero-initialised and, with its 64 jump buffers, larger than this.
-        let words = || unsafe { self.handle.cast::<[u32; SEARCHED_WORDS]>().read() };
-        let _ = control!(self.handle, CONTEXT_MODE, 3 as c_int);
-        let marked = words();
-        let _ = control!(self.handle, CONTEXT_MODE, 1 as c_int);
-        let plain = words();
-        let Some(mode) = (0..SEARCHED_WORDS).find(|&i| (marked[i], plain[i]) == (3, 1)) else {
-            return false;
-        };
-        // Then come cpu_context_size, the 64-bit next_pc, and four booleans: hook_insert, first_tb,
-        // no_exit_request and init_done.
-        let flags = (mode + 2).next_multiple_of(2) + 2;
-        let found = plain.get(flags).is_some_and(|word| word.to_ne_bytes() == [0, 0, 0, 1]);
-        if found {
-            // SAFETY: the version is pinned, and the fields around this one are as expected.
-            unsafe { self.handle.cast::<u8>().add(flags * 4 + 2).write(1) };
-        }
-        found
+        })?;
+        Ok(id)
     }
 
     pub fn counter(&self) -> &Counter {
@@ -351,16 +334,5 @@ impl Drop for Engine {
             }
             let _ = uc::uc_close(self.handle);
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_flag_that_omits_exit_checks_is_found() {
-        let engine = Engine::new(Rc::default()).unwrap();
-        assert!(engine.omits_exit_checks);
     }
 }

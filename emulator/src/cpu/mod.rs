@@ -1,6 +1,6 @@
 //! The processor: runs one thread until something needs the kernel, and counts exactly.
 //!
-//! It has two gears. In the fast one (`blocks`) the engine runs whole blocks, and a hook adds up
+//! It has two gears. In the fast one (`blocks`) the engine runs whole blocks, which add up
 //! their lengths. In the careful one (`steps`) the trap flag makes it run single instructions, each
 //! looked at first. A block that holds a limit, a breakpoint or an instruction that the engine must
 //! not run is stepped through; so is everything while an observer wants instructions.
@@ -12,23 +12,25 @@ mod counter;
 mod effects;
 mod engine;
 mod identity;
+mod rewrite;
+mod served;
 mod session;
 mod steps;
 mod strings;
+mod text;
 mod trap;
 mod wide;
 mod x87;
 
 use std::rc::Rc;
 
-use iced_x86::{Instruction, Mnemonic, Register};
-
 pub use classify::{is_legacy_syscall, is_syscall};
 pub use code::Code;
 pub use identity::{BASIC_FEATURES, BRAND};
+pub use served::serve;
 pub use trap::Trap;
 
-use crate::memory::Memory;
+use crate::memory::{Memory, Stale};
 use crate::{Ending, FloatRegisters, Interest, Observer, Registers, Stop, ThreadId, Until};
 use code::Library;
 use engine::Engine;
@@ -113,6 +115,14 @@ impl Cpu {
     }
 
     pub fn run(&mut self, job: Job) -> Exit {
+        let has_stops = !(job.until.breakpoints.is_empty() && job.until.regions.is_empty());
+        if (has_stops || job.interest.blocks)
+            && !std::mem::replace(&mut self.upkeep.hooks_every_block, true)
+        {
+            // Those that were translated so far would pass without the hook.
+            self.library.frames().for_each(|frame| self.engine.forget_code(frame));
+            job.memory.invalidate(Stale::Tlb);
+        }
         if self.breakpoints != job.until.breakpoints || self.regions != job.until.regions {
             self.regions.clone_from(&job.until.regions);
             self.breakpoints.clone_from(&job.until.breakpoints);
@@ -133,28 +143,4 @@ impl Cpu {
         }
         exit
     }
-}
-
-/// Runs one of the instructions that the engine is not trusted with; `rip` is already past it.
-pub fn serve(instruction: &Instruction, context: &mut Context, nanoseconds: u64) -> Option<Trap> {
-    let registers = &mut context.registers;
-    match instruction.mnemonic() {
-        Mnemonic::Cpuid => {
-            let answer = identity::cpuid(registers[Register::RAX] as u32);
-            let targets = [Register::RAX, Register::RBX, Register::RCX, Register::RDX];
-            targets.into_iter().zip(answer).for_each(|(to, value)| registers[to] = value.into());
-        }
-        mnemonic @ (Mnemonic::Rdtsc | Mnemonic::Rdtscp) => {
-            registers[Register::RAX] = nanoseconds & 0xffff_ffff;
-            registers[Register::RDX] = nanoseconds >> 32;
-            if mnemonic == Mnemonic::Rdtscp {
-                registers[Register::RCX] = 0;
-            }
-        }
-        Mnemonic::Int | Mnemonic::Int1 | Mnemonic::Int3 => {
-            return Some(Trap::exception(Trap::BREAKPOINT, registers.rip, None));
-        }
-        mnemonic => x87::execute(mnemonic, &mut context.floats),
-    }
-    None
 }

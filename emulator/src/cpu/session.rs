@@ -7,6 +7,7 @@ use iced_x86::Register;
 
 use super::code::{Code, Library};
 use super::engine::{Engine, Hooks};
+use super::rewrite::Entry;
 use super::{Exit, Job, TRAP_FLAG, Trap};
 use crate::memory::{Denial, Grant, Intent, Memory, PAGE, Stale};
 use crate::{Access, FloatRegisters, Guest, Registers, Stop, ThreadId};
@@ -22,6 +23,8 @@ pub struct Upkeep {
     misses: u64,
     growth: u32,
     pub epoch: u64,
+    /// Set for good once a run has needed the hook to see every block.
+    pub hooks_every_block: bool,
 }
 
 impl Upkeep {
@@ -212,6 +215,10 @@ impl Hooks for Session<'_, '_> {
         if !self.stepping {
             self.enter_block(address, size as u16);
         }
+    }
+
+    fn translation(&mut self, address: u64, size: u32) -> Entry {
+        if self.stepping { Entry::Freely } else { self.plan_entry(address, size as u16) }
     }
 
     fn tlb_miss(&mut self, page: u64, intent: Intent) -> Option<Grant> {

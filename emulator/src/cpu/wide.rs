@@ -49,6 +49,13 @@ impl Wide {
         Wide::new(self.negative, self.exponent + power, self.significand)
     }
 
+    /// Rounded towards zero; only its sign is right if it has more than 100 bits.
+    pub fn whole_part(self) -> i128 {
+        let magnitude =
+            self.significand.unbounded_shr((127 - self.exponent.min(100)) as u32) as i128;
+        if self.negative { -magnitude } else { magnitude }
+    }
+
     pub fn exceeds(self, other: Wide) -> bool {
         (self.exponent, self.significand) > (other.exponent, other.significand)
     }

@@ -1,5 +1,5 @@
-//! The x87's transcendental and remainder instructions. The engine computes them with the host's
-//! C library, in double precision.
+//! The x87's transcendental and remainder instructions, which the engine computes with the host's
+//! C library in double precision, and a few whose special cases it gets wrong.
 
 use iced_x86::Mnemonic;
 
@@ -97,6 +97,40 @@ fn atan2(y: Value, x: Value) -> Value {
     Finite(Wide { negative: y.is_negative(), ..angle })
 }
 
+fn scale(x: Value, power: Value) -> Value {
+    const FAR_OUT_OF_RANGE: i128 = 1 << 20;
+    match (x, power) {
+        (nan @ NotANumber(_), _) | (_, nan @ NotANumber(_)) => nan,
+        (_, Infinite { negative: true }) => x.times(Finite(Wide::integer(0))),
+        (_, Infinite { negative: false }) => x.times(power),
+        (Finite(x), Finite(power)) => {
+            Finite(x.scaled(power.whole_part().clamp(-FAR_OUT_OF_RANGE, FAR_OUT_OF_RANGE) as i32))
+        }
+        (Infinite { .. }, _) => x,
+    }
+}
+
+/// The exponent and the significand.
+fn extract(x: Value) -> (Value, Value) {
+    match x {
+        Finite(value) if value.is_zero() => (Infinite { negative: true }, x),
+        Finite(value) => {
+            (Finite(Wide::integer(value.exponent)), Finite(value.scaled(-value.exponent)))
+        }
+        Infinite { .. } => (Infinite { negative: false }, x),
+        NotANumber(_) => (x, x),
+    }
+}
+
+/// The top of the stack as an integer of `size` bytes; the lowest one if it does not fit.
+pub fn truncated(floats: &FloatRegisters, size: usize) -> [u8; 16] {
+    let bound = 1_i128 << (8 * size - 1);
+    match Value::decode(floats.st[0]) {
+        Finite(value) if value.whole_part().abs() < bound => value.whole_part().to_le_bytes(),
+        _ => (-bound).to_le_bytes(),
+    }
+}
+
 impl FloatRegisters {
     fn top(&self) -> u16 {
         self.status >> 11 & 7
@@ -113,11 +147,15 @@ impl FloatRegisters {
         self.st[0] = value.encode();
     }
 
-    /// Replaces the two operands with their result.
-    fn combine(&mut self, result: Value) {
+    pub(super) fn pop(&mut self) {
         self.tags |= 3 << (2 * self.top());
         self.move_top(1);
         self.st.rotate_left(1);
+    }
+
+    /// Replaces the two operands with their result.
+    fn combine(&mut self, result: Value) {
+        self.pop();
         self.st[0] = result.encode();
     }
 }
@@ -136,6 +174,12 @@ pub fn execute(mnemonic: Mnemonic, floats: &mut FloatRegisters) {
         }
         (Mnemonic::Fyl2xp1, Finite(x)) => floats.combine(y.times(log2(Finite(x + ONE)))),
         (Mnemonic::Fyl2x | Mnemonic::Fyl2xp1, _) => floats.combine(y.times(log2(x))),
+        (Mnemonic::Fscale, _) => floats.st[0] = scale(x, y).encode(),
+        (Mnemonic::Fxtract, _) => {
+            let (exponent, significand) = extract(x);
+            floats.st[0] = exponent.encode();
+            floats.push(significand);
+        }
         (Mnemonic::Fpatan, _) => floats.combine(atan2(y, x)),
         (Mnemonic::Fprem | Mnemonic::Fprem1, _) => {
             remainder(x, y, mnemonic == Mnemonic::Fprem1, floats)

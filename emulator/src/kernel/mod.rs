@@ -28,7 +28,7 @@ use polyemu_isa::linux::errno::Errno;
 pub use calls::served_system_calls;
 pub use fs::SYSTEM_PATHS;
 
-use crate::cpu::Progress;
+use crate::cpu::{Context, Progress};
 use crate::host::Host;
 use crate::memory::Memory;
 use crate::{Ending, Image, Interest, Notice, Registers, Signal, SystemCall, ThreadId, loader};
@@ -128,6 +128,11 @@ impl Kernel {
 
     pub fn thread_mut(&mut self) -> &mut Thread {
         self.threads.get_mut(&self.current.thread).expect("the current thread")
+    }
+
+    pub fn context_and_memory(&mut self) -> (&mut Context, &mut Memory) {
+        let thread = self.threads.get_mut(&self.current.thread).expect("the current thread");
+        (&mut thread.context, &mut self.memory)
     }
 
     pub fn registers(&mut self) -> &mut Registers {
