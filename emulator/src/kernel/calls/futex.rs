@@ -175,6 +175,12 @@ impl Kernel {
         Ok(0)
     }
 
+    pub(super) fn get_robust_list(&mut self, head: u64, size: u64) -> Outcome {
+        const HEAD_SIZE: u64 = 24;
+        self.write_words(head, &[self.thread().robust_list])?;
+        Ok(self.write_words(size, &[HEAD_SIZE]).and(Ok(0))?)
+    }
+
     /// Tells those that wait for the current thread, or for its locks, that it has ended.
     pub(in crate::kernel) fn release_futexes(&mut self) {
         // A list that is damaged is followed as far as it goes.

@@ -65,6 +65,7 @@ impl Kernel {
             }
             id = self.resolve(AT_FDCWD, b"/dev/tty", true)?.inode.ok_or(ENOENT)?;
         }
+        self.date_python_source(id);
         let inode = &self.tree[id];
         Ok(Status {
             device: inode.mount.map_or(2, |mount| 3 + mount as u32),

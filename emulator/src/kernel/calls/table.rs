@@ -222,6 +222,7 @@ calls! { k;
     FUTEX(at: Ptr, op: Flags, value: Int, timeout: Ptr, other: Ptr, bits: Flags) => k.futex(at, op, value as u32, timeout, other, bits),
     SET_TID_ADDRESS(address: Ptr) => k.set_clear_on_exit(address),
     SET_ROBUST_LIST(head: Ptr, _: Size) => k.set_robust_list(head),
+    GET_ROBUST_LIST(_: Int, head: Ptr, size: Ptr) => k.get_robust_list(head, size),
     // Libraries try these first, and do without.
     CLONE3 | RSEQ | PIDFD_OPEN | OPENAT2 | IO_URING_SETUP | GET_MEMPOLICY | PKEY_ALLOC | SPLICE(_: Ptr) => Err(ENOSYS.into()),
 

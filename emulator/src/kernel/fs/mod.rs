@@ -8,6 +8,7 @@ mod change;
 mod data;
 mod layout;
 mod proc;
+mod python;
 mod resolve;
 
 use std::collections::{BTreeMap, BTreeSet};
