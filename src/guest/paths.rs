@@ -87,5 +87,6 @@ pub fn in_guest(
 /// Whether the program may name a library search path relative to itself.
 fn uses_origin(bytes: &[u8]) -> bool {
     let is_origin = |rest: &[u8]| rest.starts_with(b"ORIGIN") || rest.starts_with(b"{ORIGIN}");
-    bytes.split(|&byte| byte == b'$').skip(1).any(is_origin)
+    let names_a_loader = bytes[..bytes.len().min(4096)].windows(4).any(|part| part == b"/ld-");
+    names_a_loader && bytes.split(|&byte| byte == b'$').skip(1).any(is_origin)
 }

@@ -22,6 +22,9 @@ const PROBED: [&str; 8] = [
     "/etc/python",
 ];
 
+/// Folders that the guest has too, so that a name missing from both says nothing.
+const ALWAYS_THERE: [&str; 5] = ["/", "/etc", "/home", "/tmp", ".."];
+
 /// Prints what there is to say about a run that has stopped, and gives the exit status.
 pub fn conclude(machine: &Machine, stop: &Stop) -> u8 {
     let (status, message) = match stop {
@@ -113,5 +116,7 @@ fn grant(path: &str) -> Option<String> {
     let target =
         if path.has_root() || leads_up { path.to_owned() } else { path.canonicalize().ok()? };
     let folder = if target.is_dir() { &target } else { target.parent()? };
-    target.exists().then(|| folder.display().to_string())
+    let is_missing_anyway =
+        !target.exists() && ALWAYS_THERE.iter().any(|own| folder == Path::new(own));
+    (folder.is_dir() && !is_missing_anyway).then(|| folder.display().to_string())
 }
