@@ -8,6 +8,13 @@ build  cmake            cmake        cmake       cmake
 build  pkg-config       pkgconf      pkgconf     pkgconf
 build  libclang-dev     clang-devel  clang       -
 test   binutils         binutils     binutils    -
+test   busybox-static   busybox      busybox     -
+test   golang-go        golang       go          -
+test   lua5.4           lua          lua         -
+test   musl-tools       musl-gcc     musl        -
+test   perl             perl         perl        -
+test   python3          python3      python      -
+test   sqlite3          sqlite       sqlite      -
 test   gdb              gdb          gdb         -
 test   musl-tools       musl-gcc     musl        -
 test   nasm             nasm         nasm        nasm

@@ -8,6 +8,7 @@ mod build;
 mod disasm;
 mod doc;
 mod emit_asm;
+mod emulator;
 mod files;
 mod fuzz;
 mod golden;
