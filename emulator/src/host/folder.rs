@@ -49,6 +49,13 @@ impl Folder {
     }
 
     pub fn entry(&self, names: &Names) -> io::Result<Entry> {
+        // Other hosts answer to a name in any letter case, and refuse some that Linux merely lacks.
+        if !cfg!(target_os = "linux")
+            && let Some((name, folder)) = names.split_last()
+            && !self.list(folder)?.contains(name)
+        {
+            return Err(ErrorKind::NotFound.into());
+        }
         let path = self.path(names)?;
         let found = self.directory.symlink_metadata(&path)?;
         Ok(if found.is_dir() {
