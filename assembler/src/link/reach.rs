@@ -67,7 +67,9 @@ pub(super) fn is_run_at_start_or_exit(section: &Section) -> bool {
 
 fn is_root(section: &Section) -> bool {
     let is_for_tools = !section.kind.loaded && section.size() > 0;
-    section.retained || is_for_tools || is_run_at_start_or_exit(section)
+    // Each of these is one function, whose pieces come from several objects.
+    let is_piece = matches!(section.name.as_str(), ".init" | ".fini");
+    section.retained || is_for_tools || is_piece || is_run_at_start_or_exit(section)
 }
 
 fn exports(program: &Program) -> Vec<SymbolRef> {

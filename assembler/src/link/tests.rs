@@ -215,6 +215,16 @@ fn archives_give_only_what_is_needed() {
 }
 
 #[test]
+fn a_whole_c_library_links_statically() {
+    let program = "#include <stdio.h>\nint main(int argc) { printf(\"%.1f\\n\", argc / 2.0); }";
+    let folder = Folder::new();
+    folder.write("a.c", program).sh("musl-gcc -c a.c");
+    let parts = "$(musl-gcc -### -static a.o 2>&1 | grep -o '/[^ \"]*/crti\\.o' | tail -1)";
+    folder.sh(&format!("from=$(dirname {parts}); cp $from/crt[1in].o $from/libc.a ."));
+    assert_eq!(folder.run("crt1.o crti.o a.o libc.a crtn.o"), "1.5\n");
+}
+
+#[test]
 fn a_shared_library_is_found_again_and_can_call_back() {
     let folder = Folder::new();
     let library = "int value = 4; int back(void); int call(void) { return back() + value; }";
