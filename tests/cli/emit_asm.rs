@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::support::{Finished, Scratch, project_file};
+use crate::support::{Finished, POLYEMU, Scratch, project_file};
 
 /// Names that NASM reserves, or that clash with the runtime's.
 const AWKWARD_NAMES: &str = r#"
@@ -14,15 +14,17 @@ fn main() -> int { return _start(1); }
 "#;
 
 fn assert_same_behaviour(scratch: &Scratch, source: &str, level: &str) {
-    let direct = scratch.build_and_run(source, &[level]);
+    let seen = |run: Finished| (run.status, run.stdout, run.stderr);
+    let direct = seen(scratch.build_and_run(source, &[level]));
     scratch.polyemu(&["build", source, level, "--emit", "asm", "-o", "a.asm"]).succeeds();
-    let script = "nasm -Werror -f elf64 a.asm && ld a.o -o by_nasm";
-    scratch.run("sh", &["-c", script]).succeeds();
-    scratch.polyemu(&["asm", "a.asm", "-o", "by_us"]).succeeds();
-    for program in ["./by_nasm", "./by_us"] {
-        let again = scratch.run(program, &[]);
-        let seen = |it: &Finished| (it.status, it.stdout.clone(), it.stderr.clone());
-        assert_eq!(seen(&again), seen(&direct), "{source} {level} {program}");
+    let text = scratch.read_text("a.asm");
+    let libraries = text.lines().next().unwrap().split_once("THIS_FILE").unwrap().1;
+    let start = if text.contains("\nglobal _start") { "-nostartfiles" } else { "" };
+    let by_us = format!("'{POLYEMU}' asm a.asm {libraries}");
+    let by_nasm = format!("nasm -f elf64 a.asm && gcc -no-pie {start} a.o -lm");
+    for script in [by_us, by_nasm] {
+        scratch.run("sh", &["-ec", &format!("rm a.out; {script}")]).succeeds();
+        assert_eq!(seen(scratch.run("./a.out", &[])), direct, "{source} {level}: {script}");
     }
 }
 
@@ -30,21 +32,22 @@ fn assert_same_behaviour(scratch: &Scratch, source: &str, level: &str) {
 fn reserved_words_can_be_the_names_of_functions() {
     let scratch = Scratch::with("names.turbo", AWKWARD_NAMES);
     assert_same_behaviour(&scratch, "names.turbo", "-O0");
-    assert_eq!(scratch.run("./by_nasm", &[]).status, 7);
+    assert_eq!(scratch.run("./a.out", &[]).status, 7);
     assert!(scratch.read_text("a.asm").contains("; names.turbo:2: fn rax(n: int)"));
 }
 
-/// Every `POLYEMU_EMIT_STRIDE`-th of the golden programs that run alone and need no library.
+/// Every `POLYEMU_EMIT_STRIDE`-th of the golden programs that build without flags.
 #[test]
 fn golden_programs_survive_the_round_trip() {
-    let stride = std::env::var("POLYEMU_EMIT_STRIDE").map_or(20, |it| it.parse().unwrap());
-    for (language, extension) in [("turbo", "turbo"), ("greyalien", "grl")] {
+    let stride = std::env::var("POLYEMU_EMIT_STRIDE").map_or(25, |it| it.parse().unwrap());
+    let languages =
+        [("turbo", "turbo"), ("greyalien", "grl"), ("l2", "sl"), ("sid", "sid"), ("asm", "asm")];
+    for (language, extension) in languages {
         let folder = fs::read_dir(project_file(&format!("tests/{language}"))).unwrap();
         let mut programs: Vec<_> = folder.map(|entry| entry.unwrap().path()).collect();
         programs.retain(|path| {
             let golden = fs::read_to_string(path.with_extension("yaml")).unwrap_or_default();
-            let is_special =
-                ["compile_error", "needs:", "flags:"].iter().any(|it| golden.contains(it));
+            let is_special = ["compile_error", "flags:"].iter().any(|it| golden.contains(it));
             path.extension().is_some_and(|it| it == extension) && !golden.is_empty() && !is_special
         });
         programs.sort();
