@@ -138,8 +138,7 @@ impl SourceMap {
 
     /// Reads and decodes a file.
     pub fn load(&mut self, path: &Path) -> Result<FileId, ReadError> {
-        let name = path.strip_prefix(&self.folder).unwrap_or(path);
-        let name = name.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+        let name = self.relative(path).to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
         // The first file is the user's to name, and the others are named by sources.
         if !self.files.is_empty() && crate::is_misspelt(path) {
             return Err(ReadError { name, cause: io::ErrorKind::NotFound.into() });
@@ -150,6 +149,19 @@ impl SourceMap {
         };
         self.files[id.0 as usize].path = Some(path.to_owned());
         Ok(id)
+    }
+
+    /// `path` as seen from the folder, unless the two share no more than the root.
+    fn relative(&self, path: &Path) -> PathBuf {
+        let mut shared = self
+            .folder
+            .ancestors()
+            .enumerate()
+            .filter(|(steps, it)| *steps == 0 || it.parent().is_some());
+        let from = |(steps, above)| {
+            Some(Path::new(&"../".repeat(steps)).join(path.strip_prefix(above).ok()?))
+        };
+        shared.find_map(from).unwrap_or_else(|| path.to_owned())
     }
 
     /// Reads and decodes a stream, up to the size limit.
@@ -214,7 +226,7 @@ impl SourceMap {
         let Some(path) = file.path().filter(|_| Path::new(&file.name).has_root()) else {
             return file.name.clone();
         };
-        let working = std::env::current_dir().ok();
+        let working = std::env::current_dir().ok().filter(|_| self.folder == Path::new(""));
         let below = working.as_ref().and_then(|folder| path.strip_prefix(folder).ok());
         let relative = below.or(path.file_name().map(Path::new)).unwrap_or(path);
         relative.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
@@ -230,6 +242,14 @@ mod tests {
         let mut sources = SourceMap::new();
         let file = sources.add("a", "é\n日本 x");
         assert_eq!(sources.describe(Span::new(file, 10..11)), "a:2:4");
+    }
+
+    #[test]
+    fn files_are_named_from_the_folder() {
+        let sources = SourceMap::in_folder("/work/tests");
+        let names = ["/work/tests/a/b.sl", "/work/lib/c.sl", "/usr/d.h"]
+            .map(|it| sources.relative(it.as_ref()));
+        assert_eq!(names, ["a/b.sl", "../lib/c.sl", "/usr/d.h"].map(PathBuf::from));
     }
 
     #[test]

@@ -34,8 +34,8 @@ pub struct Suite {
 impl Suite {
     /// An error is a whole message.
     pub fn load(entry: &Entry) -> Result<Suite, String> {
-        let absolute = std::path::absolute(&entry.path).map_err(|error| error.to_string())?;
-        let folder = absolute.parent().unwrap_or(&absolute).to_owned();
+        let folder = folder_of(&entry.path).map_err(|error| error.to_string())?;
+        let absolute = folder.join(entry.path.file_name().unwrap_or_default());
         let (path, builds) = (entry.path.clone(), Mutex::default());
         let top = Case { version: Some(format::VERSION), ..Case::default() };
         let origin = Origin::Golden(None);
@@ -99,6 +99,13 @@ impl Suite {
         drop(builds);
         then(cell.get_or_init(|| build::build(self, case, settings)).as_ref()?)
     }
+}
+
+/// Absolute and without `..`. On Windows a canonical path would no longer take `/` or `..`.
+fn folder_of(file: &Path) -> std::io::Result<PathBuf> {
+    let mut folder = std::path::absolute(file)?;
+    folder.pop();
+    if cfg!(windows) { Ok(folder) } else { folder.canonicalize() }
 }
 
 fn only_program(golden: &Path) -> Result<PathBuf, String> {
