@@ -10,7 +10,7 @@ use libtest_mimic::{Arguments, Completion, Failed, Trial};
 use polyemu_golden::{Plan, Selection, can_run_natively};
 
 const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests");
-const SUITES: [&str; 4] = ["turbo", "greyalien", "l2", "sid"];
+const SUITES: [&str; 5] = ["turbo", "greyalien", "l2", "sid", "asm"];
 
 const AS_WRITTEN: &[&str] = &[];
 const UNOPTIMISED: &[&str] = &["--flag=-O0", "--ignore-counts"];

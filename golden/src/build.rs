@@ -65,6 +65,13 @@ pub fn build(suite: &Suite, case: &Case, settings: &Settings) -> Result<Build, S
     Ok(build)
 }
 
+pub fn is_dynamic(executable: &[u8]) -> bool {
+    const PT_INTERP: u32 = 3;
+    let file = polyemu_isa::elf::open(executable);
+    let segments = file.ok().and_then(|file| file.segments());
+    segments.into_iter().flatten().any(|segment| segment.p_type == PT_INTERP)
+}
+
 /// The other files that the program is made of. Only its front end is run.
 pub fn imports(suite: &Suite, settings: &Settings) -> Vec<PathBuf> {
     let mut sources = SourceMap::in_folder(&suite.folder);

@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 use polyemu_driver::Language;
 use sha2::{Digest, Sha256};
 
-use crate::build::Build;
+use crate::build::{self, Build};
 use crate::format::{Case, Need};
 use crate::launch::{self, Emulation, Launch, Run};
 use crate::report::{Digests, Problem, Report, Verdict, grouped};
@@ -14,7 +14,7 @@ use crate::suite::{Origin, Suite};
 use crate::{Mode, Settings, compare, record};
 
 /// Tracing is slow, so this is as far as it goes in a case that expects no trace.
-const DIGESTED_INSTRUCTIONS: u64 = 5_000_000;
+const DIGESTED_INSTRUCTIONS: u64 = 250_000;
 
 /// The name of this host's Python 3.
 pub static PYTHON: LazyLock<Option<&str>> = LazyLock::new(|| {
@@ -86,6 +86,9 @@ impl Trial<'_> {
                     (Some(_), Some(_)) => self.own.compile_error = None,
                     (None, _) => {}
                 }
+                if matches!(self.suite.origin, Origin::Golden(None)) {
+                    self.own.needs = record::needs(self.suite, build);
+                }
                 compare::build(&self.own, build)
             }
         };
@@ -104,7 +107,7 @@ impl Trial<'_> {
         let natively = || launch::run_natively(&launch, settings.timeout);
         let run = match settings.mode {
             Mode::Native => natively()?,
-            Mode::Emulated | Mode::Both => launch::emulate(&launch, &self.emulation())?,
+            Mode::Emulated | Mode::Both => launch::emulate(&launch, &self.emulation(executable))?,
         };
         self.measure(&run);
         let seen = self.as_seen(&run);
@@ -160,15 +163,21 @@ impl Trial<'_> {
         })
     }
 
-    fn emulation(&self) -> Emulation {
+    fn emulation(&self, executable: &[u8]) -> Emulation {
         let (case, settings) = (self.case, self.settings);
         // A case that is known to be long gets room to show by how much it has grown.
         let known = case.instructions.max(case.budget).unwrap_or(0).saturating_mul(2);
         let checks_trace = case.trace.is_some() || settings.update.is_some_and(|it| it.trace);
+        // Any other static program is alone in its machine, whatever the run was given.
+        let is_dynamic = build::is_dynamic(executable);
+        let asks_for_system = matches!(self.suite.origin, Origin::L2Layout(_))
+            || case.needs.iter().flatten().any(|need| *need == Need::Libc);
+        let sysroot = settings.sysroot.clone().filter(|_| is_dynamic || asks_for_system);
+        let sees_host = asks_for_system && !is_dynamic && launch::can_run_natively();
         Emulation {
             seed: case.seed.unwrap_or(0),
             max_instructions: case.max_instructions.unwrap_or(settings.max_instructions.max(known)),
-            sysroot: settings.sysroot.clone(),
+            sysroot: sysroot.or_else(|| sees_host.then(|| "/".into())),
             traced: match checks_trace && !settings.ignore_counts {
                 true => u64::MAX,
                 false if settings.digests => DIGESTED_INSTRUCTIONS,

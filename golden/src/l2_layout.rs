@@ -69,6 +69,13 @@ pub fn is_test(path: &Path) -> bool {
             || describes_a_test().unwrap_or(false))
 }
 
+/// Whether the file itself is L2 with a `:py` block.
+pub fn uses_python(program: &Path) -> bool {
+    let has_block = |text: String| text.lines().any(|line| line.trim_start().starts_with(":py "));
+    program.extension().is_some_and(|it| it == "sl")
+        && std::fs::read_to_string(program).is_ok_and(has_block)
+}
+
 /// The folder above `tests/` or the like, or else the program's own.
 pub fn root(program: &Path) -> PathBuf {
     let is_suite =
@@ -94,7 +101,7 @@ pub fn read(program: &Path) -> Result<(Case, Box<Companions>), String> {
     let (stdout, stderr) = (bytes("expected")?, bytes("stderr")?);
     let case = Case {
         skip: reason_to_skip(program, &meta),
-        needs: (!meta.libs.is_empty()).then(|| vec![Need::Libc]),
+        needs: Some(Need::all_of(!meta.libs.is_empty(), uses_python(program))),
         flags: Some(build_flags(&meta.compile_args)),
         args: meta.args.clone().or(line.transpose()?),
         env: meta.env.clone(),

@@ -4,11 +4,18 @@ use std::path::PathBuf;
 
 use polyemu_diagnostics::SourceMap;
 
-use crate::Update;
-use crate::build::Build;
-use crate::format::{self, Case, Text};
+use crate::build::{self, Build};
+use crate::format::{self, Case, Need, Text};
 use crate::launch::Run;
 use crate::suite::{self, Origin, Suite};
+use crate::{Update, l2_layout};
+
+/// What a new program evidently needs of its host.
+pub fn needs(suite: &Suite, build: &Build) -> Option<Vec<Need>> {
+    let is_dynamic = build.executable.as_deref().is_some_and(build::is_dynamic);
+    Some(Need::all_of(is_dynamic, l2_layout::uses_python(&suite.program)))
+        .filter(|needs| !needs.is_empty())
+}
 
 /// `case`, expecting the build's errors and no run.
 pub fn compile_error(case: &Case, build: &Build) -> Case {

@@ -65,6 +65,12 @@ pub enum Need {
     Python,
 }
 
+impl Need {
+    pub fn all_of(libc: bool, python: bool) -> Vec<Need> {
+        [libc.then_some(Need::Libc), python.then_some(Need::Python)].into_iter().flatten().collect()
+    }
+}
+
 /// One mapping: a whole file, or a case of it. An absent expectation means "empty" or 0, unless
 /// its `_contains` twin is there; counts and the trace are checked only if present.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]

@@ -7,12 +7,13 @@ use super::{Case, Text};
 /// The lines of a key with its value, not indented.
 pub type Entry = Vec<String>;
 
-/// What `--update` may rewrite, other than `files_written`.
-pub fn recorded_entries(case: &Case) -> [(&'static str, Option<Entry>); 7] {
+/// What `--update` may write, other than `files_written`.
+pub fn recorded_entries(case: &Case) -> [(&'static str, Option<Entry>); 8] {
     let text = |key, value: &Option<Text>| (key, value.as_ref().map(|it| text_entry(key, &it.0)));
     let line = |key, value: Option<String>| (key, value.map(|it| vec![format!("{key}: {it}")]));
     let removed: Vec<String> = case.files_removed.iter().map(|path| file_name(path)).collect();
     [
+        line("needs", case.needs.as_ref().map(|needs| format!("{needs:?}").to_lowercase())),
         text("compile_error", &case.compile_error),
         text("stdout", &case.stdout),
         text("stderr", &case.stderr),

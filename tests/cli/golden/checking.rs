@@ -128,6 +128,14 @@ fn a_result_does_not_depend_on_the_working_directory_or_on_line_ends() {
 }
 
 #[test]
+fn a_sysroot_is_seen_only_by_the_cases_that_need_one() {
+    let cases = "cases:\n  - exit: 2\n  - {needs: [libc], stdout: there}\n";
+    let scratch = tool(&format!("version: 1\nargs: [cat, /usr/note]\n{cases}"));
+    scratch.write("root/usr/note", "there");
+    test(&scratch, "--sysroot root").succeeds().stdout_has("2 passed");
+}
+
+#[test]
 fn finding_no_tests_is_a_failure() {
     let scratch = Scratch::with("lone.turbo", ANSWER);
     scratch.write("compose.yaml", "version: 3\nservices: {}\n");

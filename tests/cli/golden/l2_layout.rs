@@ -49,6 +49,9 @@ fn suite() -> Scratch {
     );
     write("folded.asm.forbid", "# Nothing is left to do.\ncpuid\nre:imul \\w+, 7$\n");
 
+    write("shell.sl", "import libs/nob.sl\nword main \"echo hi > t; cat t\" sh puti end\n");
+    write("shell.expected", "hi\n0");
+
     write("later.sl", "");
     write("later.meta.json", r#"{"skip": true, "skip_reason": "not yet"}"#);
     scratch
@@ -57,7 +60,7 @@ fn suite() -> Scratch {
 #[test]
 fn a_suite_runs_as_it_is() {
     let scratch = suite();
-    let expected = "SKIPPED tests/later.sl: not yet\n5 passed, 0 failed, 1 skipped\n";
+    let expected = "SKIPPED tests/later.sl: not yet\n6 passed, 0 failed, 1 skipped\n";
     assert_eq!(test(&scratch, "--compare").succeeds().stdout, expected);
     assert!(!scratch.path("new.txt").exists() && !scratch.path("build").exists());
 }
@@ -70,7 +73,7 @@ fn each_companion_can_fail_its_test() {
     scratch.write("tests/wrong.compile.expected", "ho\n[error] at tests/wrong.sl:3:1\n");
     scratch.write("tests/folded.asm.forbid", "re:^\\s+sys.all$\n");
     scratch.write("tests/reads.meta.json", r#"{"expected_exit": "one"}"#);
-    let output = test(&scratch, "tests").exits_with(1).stdout_has("0 passed, 5 failed");
+    let output = test(&scratch, "tests").exits_with(1).stdout_has("1 passed, 5 failed");
     let parts = [
         "stderr differs",
         "- 43",

@@ -27,6 +27,13 @@ fn new_programs_are_recorded_and_their_modules_are_not() {
 }
 
 #[test]
+fn a_new_program_that_uses_the_c_library_says_so() {
+    let scratch = Scratch::with("c.asm", "extern labs\nglobal main\nmain: mov rdi, -4\njmp labs\n");
+    test(&scratch, "--update").succeeds();
+    assert_eq!(scratch.read_text("c.yaml"), "version: 1\nneeds: [libc]\nexit: 4\n");
+}
+
+#[test]
 fn only_what_changed_is_rewritten() {
     let golden = |second: &str| {
         let text = format!(
