@@ -11,11 +11,12 @@ from pathlib import Path
 import assembling
 import building
 import emulator
+import golden
 import native
 from measure import BENCH, Bench, RunError
 from suite import Suite
 
-SUITES = [*native.SUITES, *building.SUITES, *assembling.SUITES, *emulator.SUITES]
+SUITES = [*native.SUITES, *building.SUITES, *assembling.SUITES, *emulator.SUITES, *golden.SUITES]
 NAME_WIDTH = 28
 CELL_WIDTH = 34
 
