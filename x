@@ -7,6 +7,7 @@
 #   ./x fuzz [TARGET]  the fuzzer, for ten minutes a target
 #   ./x dist           the release archive, in dist/
 #   ./x installs       tries both ways of installing with cargo
+#   ./x hosts [PATHS]  the golden suites under Wine and on ARM64, compared with this host
 set -euo pipefail
 root=$(cd "$(dirname "$0")" && pwd)
 source "$root/.ci/packages.sh"
@@ -47,6 +48,15 @@ case "${1:-}" in
         ;;
     installs)
         "$root/.ci/try-installs" "${@:2}"
+        ;;
+    hosts)
+        command -v apt-get >/dev/null || { echo "x: hosts needs Debian's cross compilers" >&2; exit 1; }
+        need hosts
+        cd "$root"
+        cargo build --release --locked
+        tests/hosts/build.sh x86_64-pc-windows-gnu
+        tests/hosts/build.sh aarch64-unknown-linux-gnu
+        tests/hosts/run.sh "${CARGO_TARGET_DIR:-target}/release/polyemu" "${@:2}"
         ;;
     *)
         (cd "$root" && cargo build --release --locked)

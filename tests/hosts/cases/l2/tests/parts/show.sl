@@ -1,0 +1,1 @@
+word show read_file puti cr drop end

@@ -1,0 +1,2 @@
+# The module is in shapes.grl, which only a case-insensitive file system would find.
+version: 1

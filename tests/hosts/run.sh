@@ -1,0 +1,74 @@
+#!/usr/bin/env bash
+# Runs the golden suites on this host, under Wine and under qemu-aarch64, and compares the results.
+#
+#   run.sh POLYEMU [PATH...]    PATHs are below tests/, or `cases`; the default is all of them
+#   HOSTS=windows run.sh ...    only that host
+#
+# The cases in cases/ hold only inputs: their programs come from this machine's packages, or their
+# point is how this host treats them. They are recorded here first.
+set -euo pipefail
+polyemu=$(realpath "$1")
+cd "$(dirname "$0")/../.."
+builds=$(realpath "${CARGO_TARGET_DIR:-target}/hosts")
+work=$builds/work
+chosen=("${@:2}")
+[ ${#chosen[@]} != 0 ] || chosen=(.)
+
+export WINEPREFIX=$builds/wine WINEDEBUG=-all WINEDLLOVERRIDES=mscoree,mshtml=
+windows() { wine "$builds/x86_64-pc-windows-gnu/hosts/polyemu.exe" "$@"; }
+arm64() { qemu-aarch64 -L /usr/aarch64-linux-gnu "$builds/aarch64-unknown-linux-gnu/hosts/polyemu" "$@"; }
+linux() { "$polyemu" "$@"; }
+
+# The C library and its headers, without links, which Windows lacks.
+make_sysroot() {
+    mkdir "$work/sysroot"
+    cp -rL --parents /lib64/ld-linux-x86-64.so.2 /lib/x86_64-linux-gnu/lib{c,m}.so.6 "$work/sysroot"
+    dpkg -L libc6-dev linux-libc-dev | grep '^/usr/include/.*\.h$' | xargs cp -L --parents -t "$work/sysroot"
+}
+
+make_suites() {
+    local suites=$work/linux/suites
+    mkdir -p "$suites"
+    cp -r tests/{turbo,greyalien,l2,sid,asm} tests/hosts/cases "$suites"
+    cp -L /bin/busybox /bin/bash-static "$(go env GOROOT)/bin/gofmt" "$suites/cases"
+    gcc -O1 -static "$suites/cases/floats.c" -o "$suites/cases/floats" -lm
+    linux test --record instructions,trace --sysroot "$work/sysroot" "$suites/cases" \
+        >"$work/recording.txt" || { cat "$work/recording.txt"; exit 1; }
+    cp -r "$work/linux" "$work/arm64"
+    # What Git makes of a checkout on Windows, in a folder with an awkward name.
+    cp -r "$work/linux" "$work/wïn dows"
+    find "$work/wïn dows" -type f -regextype egrep -regex '.*\.(turbo|grl|sl|sid|asm|inc|h|yaml|json|expected)' \
+        -exec sed -i 's/\r*$/\r/' {} +
+}
+
+# report HOST FOLDER SYSROOT: failures are for the comparison to show.
+report() {
+    local paths=("${chosen[@]/#/$2/suites/}")
+    [ "$1" != windows ] || paths=("${paths[@]//\//\\}")
+    echo "hosts: testing on $1" >&2
+    "$1" test --format json --digests --sysroot "$3" "${paths[@]}" >"$work/$1.json" || [ $? = 1 ]
+}
+
+explains_native() {
+    local message
+    message=$("$1" test --native 2>&1) || true
+    [[ $message == *"needs an x86-64 Linux host"* ]] || { echo "hosts: $1 answers --native with: $message"; exit 1; }
+}
+
+export LC_ALL=C.UTF-8
+rm -rf "$work"
+mkdir "$work"
+make_sysroot
+make_suites
+report linux "$work/linux" "$work/sysroot" &
+jobs=($!) reports=("$work/linux.json")
+for host in ${HOSTS:-windows arm64}; do
+    explains_native "$host"
+    case $host in
+        windows) report windows "Z:$work/wïn dows" "Z:${work//\//\\}\\sysroot" & ;;
+        arm64) report arm64 "$work/arm64" "$work/sysroot" & ;;
+    esac
+    jobs+=($!) reports+=("$work/$host.json")
+done
+for job in "${jobs[@]}"; do wait "$job"; done
+python3 tests/hosts/compare.py "${reports[@]}"
