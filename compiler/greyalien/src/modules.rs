@@ -21,7 +21,10 @@ pub fn load(sources: &mut SourceMap, root: FileId) -> Result<Vec<SourceModule>, 
     let file = sources.file(root);
     let tree = syntax::parse(file)?;
     let path = file.path().map_or_else(|| sources.folder().join(file.name()), Path::to_owned);
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    let stem = file
+        .path()
+        .and_then(Path::file_stem)
+        .map_or("main".into(), |stem| stem.to_string_lossy().into_owned());
     let name = tree.module.as_ref().map_or(stem, |name| name.text.to_string());
     let mut loader = Loader {
         sources,

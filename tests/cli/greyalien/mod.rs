@@ -6,7 +6,7 @@ mod integers;
 mod limits;
 mod memory;
 
-use crate::support::{Finished, Scratch, project_file};
+use crate::support::{Finished, POLYEMU, Scratch, finish, project_file};
 
 /// Builds `source` as `a.grl`, and runs it natively.
 #[track_caller]
@@ -31,4 +31,15 @@ fn the_examples_run() {
         let output = Scratch::new().build_and_run(&path, &[]).succeeds().stdout;
         assert!(output.starts_with(start) && output.ends_with(end), "{name}:\n{output}");
     }
+}
+
+#[test]
+fn source_from_standard_input_is_the_module_main() {
+    let scratch = Scratch::with("unit.grl", "export { Metre }; enum Length { Metre }");
+    let mut command = scratch.command(POLYEMU, &["run", "--native", "--lang", "greyalien", "-"]);
+    let source = "import unit; enum Side { Left } fn main() { print(Left, unit.Metre); }";
+    assert_eq!(
+        finish(&mut command, source).succeeds().stdout,
+        "main.Side.Left unit.Length.Metre\n"
+    );
 }

@@ -1,5 +1,6 @@
 //! From a file's text to its syntax tree.
 
+mod advice;
 pub mod ast;
 mod expressions;
 mod items;
@@ -14,7 +15,9 @@ pub fn parse(file: &SourceFile) -> Result<ast::File, Diagnostic> {
     let tokens = lexer::lex(file)?;
     match items::file(tokens::Tokens::new(&tokens)) {
         Ok((_, tree)) => Ok(tree),
-        Err(nom::Err::Error(error) | nom::Err::Failure(error)) => Err(error.into()),
+        Err(nom::Err::Error(error) | nom::Err::Failure(error)) => {
+            Err(advice::advise(error.into(), &tokens))
+        }
         Err(nom::Err::Incomplete(_)) => unreachable!("the parsers take complete input"),
     }
 }
