@@ -5,6 +5,7 @@ mod compile_time;
 mod errors;
 mod flags;
 mod limits;
+mod linux;
 mod python;
 mod random;
 
