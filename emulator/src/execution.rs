@@ -25,7 +25,10 @@ impl<'a> Execution<'a> {
         until: &'a Until,
         observer: &'a mut dyn Observer,
     ) -> Self {
-        let (interest, resumed_at) = (observer.interest(), kernel.progress.instructions);
+        let (mut interest, resumed_at) = (observer.interest(), kernel.progress.instructions);
+        // One who needs each block at once rules out the trail; either way blocks are reported.
+        (interest.blocks, interest.trail) =
+            (interest.blocks || interest.trail, interest.trail && !interest.blocks);
         kernel.interest = interest;
         Execution { cpu, kernel, until, observer, interest, resumed_at, stop_asked: false }
     }

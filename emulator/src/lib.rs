@@ -53,7 +53,7 @@ pub use kernel::{SYSTEM_PATHS, served_system_calls};
 pub use machine::{Error, Machine, Snapshot};
 pub use memory::Protection;
 pub use observer::{
-    Access, Block, Flow, Guest, Image, Interest, Observer, Step, SystemCall, ThreadId,
+    Access, Block, Flow, Guest, Image, Interest, Observer, Passage, Step, SystemCall, ThreadId,
 };
 pub use registers::{FloatRegisters, Registers};
 pub use signal::Signal;

@@ -21,6 +21,8 @@ pub struct ThreadId {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Interest {
     pub blocks: bool,
+    /// Like `blocks` but much cheaper, as most of them come late and together, by [`Observer::trail`].
+    pub trail: bool,
     /// Single-steps the guest, which is some fifty times slower.
     pub instructions: bool,
     /// Also decodes each call into [`SystemCall::text`].
@@ -39,6 +41,16 @@ pub struct Block {
     pub address: u64,
     pub bytes: Box<[u8]>,
     pub instructions: Box<[Instruction]>,
+}
+
+/// A block that completed, and what followed.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C)]
+pub struct Passage {
+    /// Its id.
+    pub block: u32,
+    pub next: u64,
+    pub stack_pointer: u64,
 }
 
 /// The memory that one operand of an instruction touched.
@@ -128,6 +140,10 @@ pub trait Observer {
         Flow::Continue(())
     }
 
+    /// Stands for one call of `block` for each passage, and keeps its place among all other
+    /// callbacks. `blocks` gives the block that has an id.
+    fn trail<'a>(&mut self, passages: &[Passage], blocks: &dyn Fn(u32) -> &'a Block) {}
+
     /// Comes before the instruction's `block`. For `syscall`, `after` holds the result unless the
     /// thread has to wait for it.
     fn instruction(&mut self, step: &Step, guest: &dyn Guest) -> Flow {
@@ -171,6 +187,7 @@ macro_rules! forward {
                 $each!(self, part => {
                     let one = part.interest();
                     all.blocks |= one.blocks;
+                    all.trail |= one.trail;
                     all.instructions |= one.instructions;
                     all.system_calls |= one.system_calls;
                     all.images |= one.images;
@@ -184,6 +201,7 @@ macro_rules! forward {
         forward!(@flow $each block(block: &Block, executed: usize, next: u64, guest: &dyn Guest));
         forward!(@flow $each instruction(step: &Step, guest: &dyn Guest));
         forward!(@flow $each system_call(call: &SystemCall));
+        forward!(@unit $each trail<'a>(passages: &[Passage], blocks: &dyn Fn(u32) -> &'a Block));
         forward!(@unit $each image_mapped(process: u32, image: &Image));
         forward!(@unit $each process_forked(parent: u32, child: u32));
         forward!(@unit $each process_replaced(process: u32));
@@ -197,8 +215,8 @@ macro_rules! forward {
             if stop { Flow::Break(()) } else { Flow::Continue(()) }
         }
     };
-    (@unit $each:ident $name:ident($($argument:ident: $type:ty),*)) => {
-        fn $name(&mut self, $($argument: $type),*) {
+    (@unit $each:ident $name:ident$(<$life:lifetime>)?($($argument:ident: $type:ty),*)) => {
+        fn $name$(<$life>)?(&mut self, $($argument: $type),*) {
             $each!(self, part => { part.$name($($argument),*) });
         }
     };

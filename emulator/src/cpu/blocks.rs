@@ -6,8 +6,9 @@ use std::rc::Rc;
 use super::code::Code;
 use super::counter::Counter;
 use super::rewrite::Entry;
-use super::session::{EPOCH, Event, Running, Session};
-use super::{Exit, classify, strings};
+use super::session::{EPOCH, Event, Prologue, Running, Session};
+use super::{Exit, classify, strings, trail};
+use crate::Interest;
 
 impl Session<'_, '_> {
     /// Sends the next block down the slow path.
@@ -18,6 +19,10 @@ impl Session<'_, '_> {
     /// Closes the books on the running block, now that the thread is at `rip`.
     pub fn settle(&mut self, rip: u64, within_block: bool) {
         self.drain_fuel();
+        self.engine.trail().drain(|passages| {
+            let block = |id| &self.library.get(id).expect("it has just run").block;
+            self.job.observer.trail(passages, &block);
+        });
         let running = self.engine.counter().running.replace(Counter::NO_BLOCK);
         let Some(code) = self.library.get(running) else { return };
         let instructions = &code.block.instructions;
@@ -71,7 +76,12 @@ impl Session<'_, '_> {
         let charged = instructions + code.block.instructions.len() as u64;
         let horizon =
             self.limit().min(self.job.progress.slice_end).min((instructions / EPOCH + 1) * EPOCH);
-        let fuel = if self.job.interest.blocks { 0 } else { horizon.saturating_sub(charged) };
+        let tank = match self.job.interest {
+            Interest { trail: true, .. } => trail::CAPACITY as u64,
+            Interest { blocks: true, .. } => 0,
+            _ => u64::MAX,
+        };
+        let fuel = horizon.saturating_sub(charged).min(tank);
         self.job.progress.instructions = charged + fuel;
         counter.fuel.set(fuel);
         counter.running.set(code.block.id);
@@ -79,13 +89,15 @@ impl Session<'_, '_> {
 
     /// Lets a block that needs no attention pay for itself.
     pub fn plan_entry(&mut self, address: u64, size: u16) -> Entry {
-        if self.upkeep.hooks_every_block {
+        if self.upkeep.prologue == Prologue::Hook {
             return Entry::ByHook;
         }
         match self.learn_block(address, size) {
-            Some(code) if code.repeats_at != Some(address) => {
-                Entry::ByFuel { id: code.block.id, length: code.block.instructions.len() as u32 }
-            }
+            Some(code) if code.repeats_at != Some(address) => Entry::ByFuel {
+                id: code.block.id,
+                length: code.block.instructions.len() as u32,
+                leaves_trail: self.upkeep.prologue == Prologue::FuelAndTrail,
+            },
             _ => Entry::ByHook,
         }
     }

@@ -12,9 +12,11 @@ use unicorn_engine as uc;
 use unicorn_engine::{ControlType, HookType, MemType, Prot, RegisterX86 as X86, uc_engine};
 
 use super::counter::Counter;
+use super::register_file::RegisterFile;
 use super::rewrite::{self, Client, Entry};
+use super::trail::Trail;
 use crate::memory::{ARENA_SIZE, Grant, Intent, PAGE, Pool, Protection};
-use crate::{FloatRegisters, Registers};
+use crate::{FloatRegisters, Passage, Register, Registers};
 
 /// What the sources in release 2.1.5 of the crate call themselves. Other versions may translate
 /// differently, and so give other results.
@@ -44,6 +46,8 @@ pub trait Hooks {
 /// What the callbacks reach through their one pointer.
 struct Link {
     counter: Counter,
+    trail: Trail,
+    registers: RegisterFile,
     hooks: Cell<Option<NonNull<dyn Hooks>>>,
 }
 
@@ -66,8 +70,13 @@ unsafe extern "C" fn on_block(_: *mut uc_engine, address: u64, size: u32, link: 
         }
     }
     // SAFETY: the link outlives the engine.
-    if !unsafe { &(*link.cast::<Link>()).counter }.charge(address, size) {
+    let Link { counter, trail, registers, .. } = unsafe { &*link.cast::<Link>() };
+    let block = counter.running.get();
+    if !counter.charge(address, size) {
         ask(address, size, link);
+    } else if trail.is_kept.get() {
+        let stack_pointer = registers.general(Register::RSP as usize - Register::RAX as usize);
+        trail.push(Passage { block, next: address, stack_pointer });
     }
 }
 
@@ -150,7 +159,11 @@ impl Engine {
         }
         // SAFETY: the pointer is to a handle.
         check(unsafe { uc::uc_open(uc::Arch::X86, uc::Mode::MODE_64, &mut handle) })?;
-        let link = Rc::new(Link { counter: Counter::default(), hooks: Cell::new(None) });
+        // SAFETY: it has just been opened, and is closed only when the link is no longer used.
+        let registers =
+            unsafe { RegisterFile::find(handle) }.ok_or("Unicorn's layout is unfamiliar")?;
+        let (counter, trail, hooks) = Default::default();
+        let link = Rc::new(Link { counter, trail, registers, hooks });
         let mut engine = Engine { handle, pristine: ptr::null_mut(), link, pool, arenas: 0.into() };
         check(control!(handle, TCG_BUFFER_SIZE, TRANSLATION_BUFFER_SIZE))?;
         check(control!(handle, TLB_TYPE, uc::TlbType::VIRTUAL as c_int))?;
@@ -169,9 +182,12 @@ impl Engine {
         }
         let Counter { fuel, running, .. } = engine.counter();
         let link = Rc::as_ptr(&engine.link).cast_mut().cast();
+        let (trail, trail_length) = engine.trail().as_pointers();
         let client = Client {
             fuel: fuel.as_ptr(),
             running: running.as_ptr(),
+            trail,
+            trail_length,
             link,
             on_block,
             plan: on_translation,
@@ -193,6 +209,10 @@ impl Engine {
 
     pub fn counter(&self) -> &Counter {
         &self.link.counter
+    }
+
+    pub fn trail(&self) -> &Trail {
+        &self.link.trail
     }
 
     /// Runs from `address` until a hook stops it. False if it met an invalid instruction.
@@ -258,7 +278,7 @@ impl Engine {
     }
 
     pub fn rip(&self) -> u64 {
-        self.read(X86::RIP as c_int)
+        self.link.registers.rip()
     }
 
     pub fn rflags(&self) -> u64 {
@@ -270,7 +290,7 @@ impl Engine {
     }
 
     pub fn general(&self, number: usize) -> u64 {
-        self.read(GENERAL[number] as c_int)
+        self.link.registers.general(number)
     }
 
     pub fn set_general(&self, number: usize, value: u64) {

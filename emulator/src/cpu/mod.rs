@@ -12,12 +12,14 @@ mod counter;
 mod effects;
 mod engine;
 mod identity;
+mod register_file;
 mod rewrite;
 mod served;
 mod session;
 mod steps;
 mod strings;
 mod text;
+mod trail;
 mod trap;
 mod wide;
 mod x87;
@@ -34,7 +36,7 @@ use crate::memory::{Memory, Stale};
 use crate::{Ending, FloatRegisters, Interest, Observer, Registers, Stop, ThreadId, Until};
 use code::Library;
 use engine::Engine;
-use session::{Session, Upkeep};
+use session::{Prologue, Session, Upkeep};
 
 pub const TRAP_FLAG: u64 = 1 << 8;
 
@@ -116,10 +118,16 @@ impl Cpu {
 
     pub fn run(&mut self, job: Job) -> Exit {
         let has_stops = !(job.until.breakpoints.is_empty() && job.until.regions.is_empty());
-        if (has_stops || job.interest.blocks)
-            && !std::mem::replace(&mut self.upkeep.hooks_every_block, true)
-        {
-            // Those that were translated so far would pass without the hook.
+        let needed = match job.interest {
+            _ if has_stops => Prologue::Hook,
+            Interest { trail: true, .. } => Prologue::FuelAndTrail,
+            Interest { blocks: true, .. } => Prologue::Hook,
+            _ => Prologue::Fuel,
+        };
+        let present = self.upkeep.prologue;
+        if present != needed && present != Prologue::Hook {
+            // The hook serves every need, so blocks are translated anew at most twice.
+            self.upkeep.prologue = if present == Prologue::Fuel { needed } else { Prologue::Hook };
             self.library.frames().for_each(|frame| self.engine.forget_code(frame));
             job.memory.invalidate(Stale::Tlb);
         }
@@ -128,6 +136,7 @@ impl Cpu {
             self.breakpoints.clone_from(&job.until.breakpoints);
             self.engine.counter().clear();
         }
+        self.engine.trail().is_kept.set(job.interest.trail);
         self.engine.set_registers(&job.context.registers);
         if self.floats != Some(job.context.floats) {
             self.engine.set_float_registers(&job.context.floats);

@@ -20,11 +20,20 @@ enum { ENTER_BY_HOOK, ENTER_BY_FUEL, ENTER_FREELY };
 
 typedef struct {
     uint32_t entry, id, length;
+    bool leaves_trail;
 } Plan;
+
+// As in observer.rs.
+typedef struct {
+    uint32_t block;
+    uint64_t next, stack_pointer;
+} Passage;
 
 typedef struct {
     uint64_t *fuel;
     uint32_t *running;
+    Passage *trail;
+    uint64_t *trail_length;
     void *link;
     uc_cb_hookcode_t on_block;
     Plan (*plan)(void *link, uint64_t address, uint32_t size);
@@ -81,6 +90,27 @@ static TCGv_ptr base_for(Pass *pass, void *variable, intptr_t *offset) {
     return tcg_const_ptr(s, variable);
 }
 
+//     trail[trail_length++] = (Passage){running, start, rsp};
+static void leave_trail(Pass *pass, const HookedRegion *block) {
+    TCGContext *s = pass->uc->tcg_ctx;
+    TCGv_i64 passage = tcg_temp_new_i64(s), value = tcg_temp_new_i64(s);
+    intptr_t offset;
+    TCGv_ptr base = base_for(pass, pass->client.trail_length, &offset);
+    tcg_gen_ld_i64(s, passage, base, offset);
+    tcg_gen_addi_i64(s, value, passage, 1);
+    tcg_gen_st_i64(s, value, base, offset);
+    tcg_gen_muli_i64(s, passage, passage, sizeof(Passage));
+    tcg_gen_addi_i64(s, passage, passage, (intptr_t)pass->client.trail);
+
+    base = base_for(pass, pass->client.running, &offset);
+    tcg_gen_ld32u_i64(s, value, base, offset);
+    tcg_gen_st32_i64(s, value, (TCGv_ptr)passage, offsetof(Passage, block));
+    tcg_gen_movi_i64(s, value, block->start);
+    tcg_gen_st_i64(s, value, (TCGv_ptr)passage, offsetof(Passage, next));
+    tcg_gen_ld_i64(s, value, s->cpu_env, offsetof(CPUX86State, regs[R_ESP]));
+    tcg_gen_st_i64(s, value, (TCGv_ptr)passage, offsetof(Passage, stack_pointer));
+}
+
 //     if (fuel < length) goto slow;  fuel -= length;  running = id;
 //   body:  ...
 //   slow:  enter();  goto body;
@@ -98,6 +128,7 @@ static void burn_fuel(Pass *pass, const HookedRegion *block, Plan plan, TCGOp *f
     tcg_gen_ld_i64(s, fuel, base, offset);
     tcg_gen_subi_i64(s, fuel, fuel, plan.length);
     tcg_gen_st_i64(s, fuel, base, offset);
+    if (plan.leaves_trail) leave_trail(pass, block);
     base = base_for(pass, pass->client.running, &offset);
     tcg_gen_st_i32(s, tcg_const_i32(s, plan.id), base, offset);
     gen_set_label(s, body);

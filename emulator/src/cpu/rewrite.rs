@@ -5,6 +5,8 @@ use std::ffi::c_void;
 
 use unicorn_engine::{uc_engine, uc_hook};
 
+use crate::Passage;
+
 /// How a block that is being translated will be entered.
 #[repr(C, u32)]
 #[allow(dead_code, reason = "the C side reads it")]
@@ -12,7 +14,7 @@ pub enum Entry {
     /// Through the block hook, every time.
     ByHook,
     /// As [`super::counter::Counter::charge`] would let it, and else through the hook.
-    ByFuel { id: u32, length: u32 },
+    ByFuel { id: u32, length: u32, leaves_trail: bool },
     /// Without a look: it is one instruction that is stepped.
     Freely,
 }
@@ -21,6 +23,9 @@ pub enum Entry {
 pub struct Client {
     pub fuel: *mut u64,
     pub running: *mut u32,
+    /// Room for a passage for each unit of fuel, while blocks leave a trail.
+    pub trail: *mut Passage,
+    pub trail_length: *mut u64,
     /// Passed to both functions.
     pub link: *mut c_void,
     pub on_block: unsafe extern "C" fn(*mut uc_engine, u64, u32, *mut c_void),

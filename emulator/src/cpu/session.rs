@@ -23,8 +23,16 @@ pub struct Upkeep {
     misses: u64,
     growth: u32,
     pub epoch: u64,
-    /// Set for good once a run has needed the hook to see every block.
-    pub hooks_every_block: bool,
+    pub prologue: Prologue,
+}
+
+/// What the blocks that are translated now do first.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Prologue {
+    #[default]
+    Fuel,
+    FuelAndTrail,
+    Hook,
 }
 
 impl Upkeep {

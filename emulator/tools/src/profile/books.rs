@@ -32,6 +32,8 @@ pub struct Account {
 
 #[derive(Clone, Copy)]
 pub struct Mark {
+    /// Frames with the same context have the same node, and the same functions open.
+    pub context: u64,
     pub node: u32,
     arc: u32,
     /// The site of the call, if that opened inlined functions.
@@ -41,18 +43,14 @@ pub struct Mark {
     pub since: u64,
 }
 
-/// What a site led to last time, which is nearly always what it leads to next.
+/// A call from a site in a context, and the mark of its frame, which is the same each time.
 #[derive(Clone, Copy)]
 struct Shortcut {
-    from_node: u32,
-    callee: u32,
-    arc: u32,
-    node: u32,
-    inlined_site: u32,
+    key: (u64, u32, u32),
+    mark: Mark,
 }
 
-const NO_SHORTCUT: Shortcut =
-    Shortcut { from_node: NONE, callee: NONE, arc: NONE, node: ROOT, inlined_site: NONE };
+const SHORTCUTS: usize = 1 << 12;
 
 #[derive(Clone)]
 pub struct ThreadBooks {
@@ -74,7 +72,9 @@ pub struct Books {
     pub arcs: Vec<Arc>,
     pub thread: ThreadBooks,
     arc_indexes: FxHashMap<(u32, u32), u32>,
-    shortcuts: Vec<Shortcut>,
+    /// A direct-mapped cache.
+    shortcuts: Box<[Option<Shortcut>; SHORTCUTS]>,
+    last_context: u64,
 }
 
 impl ThreadBooks {
@@ -92,27 +92,25 @@ impl ThreadBooks {
 impl Books {
     pub fn new(catalogue: Catalogue) -> Books {
         let thread = ThreadBooks::new(&catalogue);
-        let (tree, accounts, arcs, arc_indexes, shortcuts) = Default::default();
-        Books { catalogue, tree, accounts, arcs, thread, arc_indexes, shortcuts }
+        let (tree, accounts, arcs, arc_indexes) = Default::default();
+        let shortcuts = Box::new([None; SHORTCUTS]);
+        Books { catalogue, tree, accounts, arcs, thread, arc_indexes, shortcuts, last_context: 0 }
     }
 
     /// Must follow each addition to the catalogue, and each change of thread.
     pub fn make_room(&mut self) {
         self.accounts.resize(self.catalogue.functions.len(), Account::default());
         self.thread.open.resize(self.catalogue.functions.len(), 0);
-        self.shortcuts.resize(self.catalogue.sites.len(), NO_SHORTCUT);
     }
 
     #[inline(always)]
-    fn open(&mut self, function: u32) -> bool {
+    fn open(&mut self, function: u32) {
         let count = &mut self.thread.open[function as usize];
         *count += 1;
-        let is_first = *count == 1;
-        if is_first {
+        if *count == 1 {
             self.thread.open_foci +=
                 u32::from(self.catalogue.functions[function as usize].is_focus);
         }
-        is_first
     }
 
     #[inline(always)]
@@ -133,7 +131,7 @@ impl Books {
     }
 
     #[inline(never)]
-    fn find_way(&mut self, callee: u32, caller: Option<&Frame<Mark>>) -> Shortcut {
+    fn new_mark(&mut self, callee: u32, caller: Option<&Frame<Mark>>) -> Mark {
         let site = self.thread.site;
         let arc = *self.arc_indexes.entry((site, callee)).or_insert_with(|| {
             self.arcs.push(Arc { site, callee, ..Arc::default() });
@@ -146,13 +144,33 @@ impl Books {
             from.filter(|from| caller.is_some_and(|caller| caller.function == from.function));
         let inlined = from.map_or(&[][..], |from| &from.inlined);
         let node = self.tree.descend(from_node, inlined);
+        let node = self.tree.child(node, callee);
+        let is_first = inlined
+            .iter()
+            .chain([&callee])
+            .any(|&function| self.thread.open[function as usize] == 0);
+        // Recursion stays in its context, or the shortcuts would never apply to it.
+        let same = caller.filter(|caller| !is_first && caller.mark.node == node);
+        self.last_context += 1;
+        let context = same.map_or(self.last_context, |caller| caller.mark.context);
         let inlined_site = if inlined.is_empty() { NONE } else { site };
-        let way =
-            Shortcut { from_node, callee, arc, node: self.tree.child(node, callee), inlined_site };
-        if let Some(shortcut) = self.shortcuts.get_mut(site as usize) {
-            *shortcut = way;
+        Mark { context, node, arc, inlined_site, is_first, since: 0 }
+    }
+
+    #[inline(always)]
+    fn mark(&mut self, callee: u32, caller: Option<&Frame<Mark>>) -> Mark {
+        let key = (caller.map_or(0, |caller| caller.mark.context), self.thread.site, callee);
+        let hash = (key.0 << 40 ^ u64::from(key.1) << 16 ^ u64::from(key.2))
+            .wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let slot = (hash >> (64 - SHORTCUTS.ilog2())) as usize;
+        match &self.shortcuts[slot] {
+            Some(shortcut) if shortcut.key == key => shortcut.mark,
+            _ => {
+                let mark = self.new_mark(callee, caller);
+                self.shortcuts[slot] = Some(Shortcut { key, mark });
+                mark
+            }
         }
-        way
     }
 }
 
@@ -161,19 +179,13 @@ impl Ledger for Books {
 
     #[inline(always)]
     fn enter(&mut self, function: u32, entry: Entry, caller: Option<&Frame<Mark>>) -> Mark {
-        let from_node = caller.map_or(ROOT, |caller| caller.mark.node);
-        let Shortcut { arc, node, inlined_site, .. } =
-            match self.shortcuts.get(self.thread.site as usize) {
-                Some(&way) if way.from_node == from_node && way.callee == function => way,
-                _ => self.find_way(function, caller),
-            };
-        let mut is_first = false;
+        let mark @ Mark { arc, inlined_site, .. } = self.mark(function, caller);
         if inlined_site != NONE {
             for index in 0..self.inlined_at(inlined_site).len() {
-                is_first |= self.open(self.inlined_at(inlined_site)[index]);
+                self.open(self.inlined_at(inlined_site)[index]);
             }
         }
-        is_first |= self.open(function);
+        self.open(function);
         if self.thread.open_foci > 0 {
             self.arcs[arc as usize].count += 1;
             self.accounts[function as usize].calls += u64::from(entry != Entry::Jump);
@@ -181,7 +193,7 @@ impl Ledger for Books {
         if let Some((now, starts)) = &mut self.thread.events {
             starts.push(*now);
         }
-        Mark { node, arc, inlined_site, is_first, since: self.thread.clock }
+        Mark { since: self.thread.clock, ..mark }
     }
 
     #[inline(always)]

@@ -1,9 +1,9 @@
 //! Exact profiles.
 //!
 //! A [`Profiler`] sees every block that runs. It cuts each into stretches of one function
-//! (`stretch`), follows the calls between them, and keeps accounts by function, call site and call
-//! stack (`books`, `tree`). Its memory grows with the code that runs and the depth of the stack,
-//! and never with the length of the run.
+//! (`stretch`), counts those (`tallies`), follows the calls between them, and keeps accounts by
+//! function, call site and call stack (`books`, `tree`). Its memory grows with the code that runs
+//! and the depth of the stack, and never with the length of the run.
 
 mod baseline;
 mod books;
@@ -14,6 +14,7 @@ mod profiler;
 mod report;
 mod stretch;
 mod summary;
+mod tallies;
 mod tree;
 
 pub use baseline::Baseline;

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use polyemu_emulator::{
-    Block, Flow, Guest, Image, Interest, Machine, Observer, Signal, Step, SystemCall, ThreadId,
+    Block, Flow, Guest, Image, Interest, Machine, Observer, Passage, Signal, Step, SystemCall,
+    ThreadId,
 };
 use polyemu_isa::linux::syscall;
 use rustc_hash::FxHashMap;
@@ -12,6 +13,7 @@ use super::books::{Books, NONE, ThreadBooks};
 use super::catalogue::Catalogue;
 use super::model::{Events, Model};
 use super::stretch::Stretch;
+use super::tallies::Tallies;
 use super::{Options, Profile, books::Mark};
 use crate::images::Images;
 use crate::per_block::PerBlock;
@@ -22,8 +24,11 @@ pub struct Profiler {
     images: Images,
     books: Books,
     stretches: Vec<Stretch>,
+    tallies: Tallies,
     /// Indexes into `stretches`.
     whole_blocks: PerBlock<Range<u32>>,
+    /// By id, the stretch of a block that has only one, or else `NONE`.
+    lone_stretches: Vec<u32>,
     /// By id and the number of instructions that completed.
     partial_blocks: FxHashMap<(u32, usize), Range<u32>>,
     /// By process and address.
@@ -44,7 +49,9 @@ impl Profiler {
             model: options.model.map(Model::new),
             books: Books::new(Catalogue::new(options)),
             stretches: Vec::new(),
+            tallies: Tallies::default(),
             whole_blocks: PerBlock::default(),
+            lone_stretches: Vec::new(),
             partial_blocks: FxHashMap::default(),
             callees: FxHashMap::default(),
             thread: machine.thread(),
@@ -59,9 +66,9 @@ impl Profiler {
     pub fn finish(mut self, program: &str, status: Option<u8>) -> Profile {
         self.end_threads(|_| true);
         let mut counts = vec![0; self.books.catalogue.sites.len()];
-        for stretch in &mut self.stretches {
-            stretch.book(&mut self.books);
-            stretch.sites.iter().for_each(|&site| counts[site as usize] += stretch.booked);
+        self.tallies.finish(&mut self.stretches, &mut self.books);
+        for stretch in &self.stretches {
+            stretch.sites.iter().for_each(|&site| counts[site as usize] += stretch.runs);
         }
         Profile::new(program, status, self.books, &counts, &self.site_events)
     }
@@ -79,6 +86,9 @@ impl Profiler {
         let stretches = first..self.stretches.len() as u32;
         if executed == block.instructions.len() {
             self.whole_blocks.get_or_learn(block, || stretches.clone());
+            let id = block.id as usize;
+            self.lone_stretches.resize(self.lone_stretches.len().max(id + 1), NONE);
+            self.lone_stretches[id] = if stretches.len() == 1 { first } else { NONE };
         } else {
             self.partial_blocks.insert((block.id, executed), stretches.clone());
         }
@@ -93,6 +103,51 @@ impl Profiler {
             self.books.make_room();
             function
         })
+    }
+
+    /// The first `executed` instructions of `block` have run.
+    #[inline(never)]
+    fn pass(&mut self, block: &Block, executed: usize, next: u64, stack_pointer: u64) {
+        let stretches = match self.whole_blocks.get(block.id) {
+            Some(known) if executed == block.instructions.len() => known.clone(),
+            _ => self.learn(block, executed),
+        };
+        for index in stretches {
+            let (stretch, books) = (&self.stretches[index as usize], &mut self.books);
+            let mark = &self.stack.arrive(stretch.function, stretch.at_start, books).mark;
+            let tally = self.tallies.count(index, mark, &mut self.stretches, books);
+            books.thread.clock += u64::from(tally.cost);
+            books.thread.site = tally.last_site;
+            if let Some((events, _)) = books.thread.events.as_mut().filter(|_| tally.cost > 0) {
+                *events += self.step_events;
+                self.site_events.resize(books.catalogue.sites.len(), Events::default());
+                self.site_events[tally.last_site as usize] += self.step_events;
+            }
+            self.leave(index, tally.exit, next, stack_pointer);
+        }
+    }
+
+    /// Follows the last instruction of a stretch to `next`.
+    #[inline(always)]
+    fn leave(&mut self, index: u32, exit: Exit, next: u64, stack_pointer: u64) {
+        match exit {
+            Exit::Stays => {}
+            Exit::Leaves => self.stack.unwind(stack_pointer, &mut self.books),
+            Exit::Calls => {
+                let (address, mut callee) = self.stretches[index as usize].callee;
+                if address != next || callee == NONE {
+                    callee = self.function_at(next);
+                    self.stretches[index as usize].callee = (next, callee);
+                }
+                self.stack.call(callee, stack_pointer, &mut self.books);
+            }
+        }
+    }
+
+    /// 0 is that of no frame.
+    #[inline(always)]
+    fn context(&self) -> u64 {
+        self.stack.frames.last().map_or(0, |top| top.mark.context)
     }
 
     fn switch_to(&mut self, thread: ThreadId) {
@@ -133,7 +188,8 @@ impl Profiler {
 impl Observer for Profiler {
     fn interest(&self) -> Interest {
         Interest {
-            blocks: true,
+            blocks: false,
+            trail: true,
             instructions: self.model.is_some(),
             system_calls: true,
             images: true,
@@ -148,36 +204,33 @@ impl Observer for Profiler {
     }
 
     fn block(&mut self, block: &Block, executed: usize, next: u64, guest: &dyn Guest) -> Flow {
-        let stretches = match self.whole_blocks.get(block.id) {
-            Some(known) if executed == block.instructions.len() => known.clone(),
-            _ => self.learn(block, executed),
-        };
-        for index in stretches {
-            let (stretch, books) = (&mut self.stretches[index as usize], &mut self.books);
-            let node = self.stack.arrive(stretch.function, stretch.at_start, books).mark.node;
-            books.thread.site = stretch.last_site;
-            if books.thread.open_foci > 0 || stretch.is_focus {
-                stretch.count(node, books);
-                if let Some((events, _)) = &mut books.thread.events {
-                    *events += self.step_events;
-                    self.site_events.resize(books.catalogue.sites.len(), Events::default());
-                    self.site_events[stretch.last_site as usize] += self.step_events;
-                }
-            }
-            match stretch.exit {
-                Exit::Stays => {}
-                Exit::Leaves => self.stack.unwind(guest.stack_pointer(), books),
-                Exit::Calls => {
-                    let (address, mut callee) = stretch.callee;
-                    if address != next || callee == NONE {
-                        callee = self.function_at(next);
-                        self.stretches[index as usize].callee = (next, callee);
-                    }
-                    self.stack.call(callee, guest.stack_pointer(), &mut self.books);
-                }
-            }
-        }
+        self.pass(block, executed, next, guest.stack_pointer());
         Flow::Continue(())
+    }
+
+    /// Nearly every block is one stretch that has run in this context before, and so needs no more
+    /// than its tally.
+    fn trail<'a>(&mut self, passages: &[Passage], blocks: &dyn Fn(u32) -> &'a Block) {
+        let (mut context, mut clock) = (self.context(), self.books.thread.clock);
+        for &Passage { block, next, stack_pointer } in passages {
+            if let Some(&index) = self.lone_stretches.get(block as usize)
+                && let Some(&tally) = self.tallies.count_again(index, context)
+            {
+                clock += u64::from(tally.cost);
+                self.books.thread.site = tally.last_site;
+                if tally.exit == Exit::Stays {
+                    continue;
+                }
+                self.books.thread.clock = clock;
+                self.leave(index, tally.exit, next, stack_pointer);
+            } else {
+                self.books.thread.clock = clock;
+                let block = blocks(block);
+                self.pass(block, block.instructions.len(), next, stack_pointer);
+            }
+            (context, clock) = (self.context(), self.books.thread.clock);
+        }
+        self.books.thread.clock = clock;
     }
 
     fn system_call(&mut self, call: &SystemCall) -> Flow {

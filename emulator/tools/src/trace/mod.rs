@@ -204,6 +204,7 @@ impl Observer for Tracer {
             instructions: is_watching && (self.shows_instructions || self.is_by_place),
             system_calls: self.gear != Gear::Idle,
             images: true,
+            trail: false,
         }
     }
 
