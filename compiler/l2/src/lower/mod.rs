@@ -107,9 +107,12 @@ impl<'b> Context<'b> {
         }
         for (id, routine) in self.program.routines.iter().enumerate() {
             let effect = self.effects.0[id];
+            // Under the word's own name, profiles would count each call through it twice.
+            let adapter_name = format!("&{}", routine.name);
             let (name, linkage) = match routine.text {
                 Text::Assembly(_) => (&routine.label, Linkage::Import),
                 Text::Steps(_) if routine.is_exported => (&routine.label, Linkage::Export),
+                Text::Steps(_) if effect.is_some() => (&adapter_name, Linkage::Private),
                 Text::Steps(_) => (&routine.name, Linkage::Private),
             };
             let entry = (effect.is_none() || routine.is_exported || is_addressed[id])
