@@ -109,3 +109,9 @@ fn timed<T>(phase: &str, work: impl FnOnce() -> T) -> T {
     tracing::info!("{phase} took {:.1?}", start.elapsed());
     result
 }
+
+/// The text of a file of the runtime or of L2's library, by the name that debug data gives it.
+pub fn bundled_source(name: &str) -> Option<String> {
+    let of_l2 = || polyemu_l2::library::text(name).map(String::from);
+    polyemu_runtime::source_text(name).map(String::from).or_else(of_l2)
+}

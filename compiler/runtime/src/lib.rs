@@ -9,7 +9,7 @@ use polyemu_diagnostics::{Diagnostic, FileId, SourceMap, Span};
 use polyemu_ir::{Access, Builder, Data, DataId, FuncId, Module};
 use polyemu_turbo::{Support, SystemsLibrary};
 
-pub use library::Library;
+pub use library::{Library, source_text};
 
 /// The size of a program's stack, unless its front end supplies another `STACK_BYTES`.
 pub const DEFAULT_STACK_BYTES: i64 = 128 << 20;

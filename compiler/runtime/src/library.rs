@@ -26,6 +26,13 @@ macro_rules! files {
 
 pub const BASE: &[File] = files!("base": "linux", "start", "memory", "output", "error", "math");
 
+/// The text of the file that debug data names so.
+pub fn source_text(name: &str) -> Option<&'static str> {
+    let libraries = [Library::Turbo, Library::Managed, Library::Greyalien, Library::Sid];
+    let mut files = BASE.iter().chain(libraries.into_iter().flat_map(Library::files));
+    files.find(|file| file.0 == name).map(|file| file.1)
+}
+
 impl Library {
     pub(crate) fn files(self) -> &'static [File] {
         match self {
