@@ -43,6 +43,7 @@ struct Thread {
     stack: CallStack<Opened>,
     /// The instructions shown so far.
     clock: u64,
+    rax: Option<u64>,
 }
 
 #[derive(Clone, Copy)]
@@ -66,8 +67,8 @@ struct Printer<'a> {
     index: u64,
     clock: u64,
     source: Option<&'a str>,
-    /// For the result, if frames end because of an instruction that has just run.
-    guest: Option<&'a dyn Guest>,
+    /// Set if the last instruction may have been a return.
+    rax: Option<u64>,
 }
 
 fn indent(depth: usize) -> String {
@@ -114,8 +115,7 @@ impl Ledger for Printer<'_> {
 
     fn leave(&mut self, frame: &Frame<Opened>) {
         let count = self.clock - frame.mark.clock;
-        let result = self.guest.map(|guest| guest.registers().general[RAX]);
-        let details = match (self.page.format, result) {
+        let details = match (self.page.format, self.rax) {
             (Format::Text, Some(rax)) => format!("  rax={rax:#x}  {} instructions", grouped(count)),
             (Format::Text, None) => format!("  {} instructions", grouped(count)),
             (Format::Json, Some(rax)) => format!(",\"rax\":\"{rax:#x}\",\"instructions\":{count}"),
@@ -150,9 +150,9 @@ impl Calls {
         thread: ThreadId,
         page: &'a mut Page,
     ) -> (&'a mut CallStack<Opened>, Printer<'a>) {
-        let Thread { stack, clock } = self.threads.entry(thread).or_default();
+        let Thread { stack, clock, rax } = self.threads.entry(thread).or_default();
         let (names, index) = (&self.names, self.index);
-        (stack, Printer { page, names, index, clock: *clock, source: None, guest: None })
+        (stack, Printer { page, names, index, clock: *clock, source: None, rax: *rax })
     }
 }
 
@@ -171,9 +171,9 @@ impl View for Calls {
         let last = &sites[executed - 1];
         let callee =
             (last.exit == Exit::Calls).then(|| self.names.index(page.space().function(next).name));
-        let Thread { stack, clock } = self.threads.entry(page.thread).or_default();
+        let Thread { stack, clock, rax } = self.threads.entry(page.thread).or_default();
         let names = &self.names;
-        let mut printer = Printer { page, names, index, clock: *clock, source: None, guest: None };
+        let mut printer = Printer { page, names, index, clock: *clock, source: None, rax: None };
         for site in sites {
             stack.arrive(site.function, site.at_start, &mut printer);
             printer.index += 1;
@@ -185,9 +185,10 @@ impl View for Calls {
             printer.source = last.source.as_deref();
             stack.call(callee, guest.stack_pointer(), &mut printer);
         } else if last.exit == Exit::Leaves {
-            printer.guest = Some(guest);
+            printer.rax = Some(guest.registers().general[RAX]);
             stack.unwind(guest.stack_pointer(), &mut printer);
         }
+        *rax = printer.rax;
     }
 
     fn system_call(&mut self, call: &SystemCall, page: &mut Page) {
