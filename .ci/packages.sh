@@ -9,6 +9,7 @@ build  pkg-config       pkgconf      pkgconf     pkgconf
 build  libclang-dev     clang-devel  clang       -
 test   binutils         binutils     binutils    -
 test   busybox-static   busybox      busybox     -
+test   chromium         chromium     chromium    -
 test   golang-go        golang       go          -
 test   lua5.4           lua          lua         -
 test   musl-tools       musl-gcc     musl        -
@@ -19,7 +20,9 @@ test   gdb              gdb          gdb         -
 test   musl-tools       musl-gcc     musl        -
 test   nasm             nasm         nasm        nasm
 test   python3          python3      python      python
+test   time             time         time        -
 test   tmux             tmux         tmux        -
+test   valgrind         valgrind     valgrind    -
 lint   python3-venv     python3      python      python
 dist   python3          python3      python      python
 bench  nasm             nasm         nasm        nasm

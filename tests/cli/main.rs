@@ -24,4 +24,5 @@ mod repl;
 mod sid;
 mod support;
 mod terminal;
+mod tools;
 mod turbo;
