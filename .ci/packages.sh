@@ -14,10 +14,8 @@ test   golang-go        golang       go          -
 test   lua5.4           lua          lua         -
 test   musl-tools       musl-gcc     musl        -
 test   perl             perl         perl        -
-test   python3          python3      python      -
 test   sqlite3          sqlite       sqlite      -
 test   gdb              gdb          gdb         -
-test   musl-tools       musl-gcc     musl        -
 test   nasm             nasm         nasm        nasm
 test   python3          python3      python      python
 test   time             time         time        -

@@ -14,6 +14,8 @@ const CLONE_MARKS: [&str; 6] =
 pub fn matches(function: &str, wanted: &str) -> bool {
     let marks = CLONE_MARKS.iter().filter_map(|mark| function.find(mark));
     let original = &function[..marks.min().unwrap_or(function.len())];
+    // Greyalien's version of a function for big integers.
+    let original = original.strip_suffix(".big").unwrap_or(original);
     let bare = original.rfind(')').and_then(|end| opening(original, end));
     let bare = bare.map_or(original, |start| &original[..start]);
     [function, original, bare].iter().any(|name| {

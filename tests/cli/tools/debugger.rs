@@ -104,8 +104,8 @@ fn a_step_back_undoes_registers_and_memory() {
         state,
         "kill",
     ];
-    let session =
-        debug(&scratch, &["a.asm"], &commands).shows(&["<5 6 5>", "<5 5 5>", "<5 5 0>", "<0 1 0>"]);
+    let session = debug(&scratch, &["a.asm"], &commands)
+        .shows(&["<5 6 5>", "<5 5 5>", "<5 5 0>", "<0 1 0>", "killed]"]);
     assert_eq!(session.status, 137);
 }
 

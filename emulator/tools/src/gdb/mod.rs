@@ -49,7 +49,7 @@ pub fn serve(machine: &mut Machine, limit: u64, stream: TcpStream) -> Result<Far
         has_shown_crash: false,
         open_files: Vec::new(),
     };
-    let link = Link::new(stream).map_err(|error| Error(error.to_string()))?;
+    let link = Link::new(&stream).map_err(|error| Error(error.to_string()))?;
     let gdb = GdbStub::builder(link)
         .packet_buffer_size(PACKET_SIZE)
         .build()
@@ -59,7 +59,12 @@ pub fn serve(machine: &mut Machine, limit: u64, stream: TcpStream) -> Result<Far
         Error(error.into_connection_error().map_or(text, |(cause, _)| cause.to_string()))
     })?;
     stub.accept_edits();
-    Ok(if reason == DisconnectReason::Kill { Farewell::Killed } else { Farewell::Detached })
+    if reason != DisconnectReason::Kill {
+        return Ok(Farewell::Detached);
+    }
+    // gdbstub leaves this packet unanswered, which gdb takes for a fault if it is still there.
+    let _ = Write::write_all(&mut &stream, b"$OK#9a");
+    Ok(Farewell::Killed)
 }
 
 /// The file that holds the program's entry point; the dynamic linker is the other one.
@@ -174,9 +179,12 @@ struct Link {
 }
 
 impl Link {
-    fn new(stream: TcpStream) -> io::Result<Link> {
+    fn new(stream: &TcpStream) -> io::Result<Link> {
         stream.set_nodelay(true)?;
-        Ok(Link { input: BufReader::new(stream.try_clone()?), output: BufWriter::new(stream) })
+        Ok(Link {
+            input: BufReader::new(stream.try_clone()?),
+            output: BufWriter::new(stream.try_clone()?),
+        })
     }
 
     fn next_byte(&mut self) -> io::Result<u8> {
