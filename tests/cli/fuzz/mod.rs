@@ -92,11 +92,13 @@ fn watch(test: &str, seeds: std::ops::Range<u64>, seconds: &mut f64) -> (u64, Op
     (seed.unwrap_or_else(|| panic!("no input was tried:\n{}", scratch.read_text("log"))), failure)
 }
 
-fn fuzz<T: Target>(name: &str, quick: u64, target: impl FnOnce() -> T + Send) {
+/// A line for each kind of failure. In the child, which `name` leads back here, it gives nothing.
+fn fuzz<T: Target>(name: &str, quick: u64, target: impl FnOnce() -> T + Send) -> Option<String> {
     if let Ok(range) = std::env::var(WORKER) {
         let (start, end) = range.split_once(' ').unwrap();
         let seeds = start.parse().unwrap()..end.parse().unwrap();
-        return polyemu_diagnostics::with_deep_stack(|| work(&target(), seeds));
+        polyemu_diagnostics::with_deep_stack(|| work(&target(), seeds));
+        return None;
     }
     let limit = std::env::var("POLYEMU_FUZZ_SECONDS").ok().map(|text| text.parse().unwrap());
     let (first, mut seconds) = (seeds(quick).start, limit.unwrap_or(f64::INFINITY));
@@ -116,7 +118,7 @@ fn fuzz<T: Target>(name: &str, quick: u64, target: impl FnOnce() -> T + Send) {
     }
     println!("{name}: {} inputs", seeds.start - first);
     if failures.is_empty() {
-        return;
+        return Some(String::new());
     }
     let (target, folder) = (target(), Path::new(env!("CARGO_TARGET_TMPDIR")).join("fuzz"));
     fs::create_dir_all(&folder).unwrap();
@@ -126,14 +128,15 @@ fn fuzz<T: Target>(name: &str, quick: u64, target: impl FnOnce() -> T + Send) {
         fs::write(&path, input).unwrap();
         format!("{}: {failure}\n", path.display())
     };
-    panic!("\n{}", String::from_iter(failures.into_values().map(keep)));
+    Some(failures.into_values().map(keep).collect())
 }
 
 macro_rules! targets {
     ($($name:ident: $quick:literal, $target:expr;)*) => {$(
         #[test]
         fn $name() {
-            fuzz(stringify!($name), $quick, || $target);
+            let failures = fuzz(stringify!($name), $quick, || $target).unwrap_or_default();
+            assert!(failures.is_empty(), "\n{failures}");
         }
     )*};
 }
@@ -148,4 +151,28 @@ targets! {
     executables: 100, binaries::Executables::new();
     objects: 100, binaries::Objects::new();
     system_calls: 40, system_calls::SystemCalls::new();
+}
+
+#[test]
+fn a_panic_and_a_crash_are_both_reported() {
+    struct Faulty;
+
+    impl Target for Faulty {
+        fn generate(&self, random: &mut Random) -> (Vec<u8>, &'static str) {
+            (vec![random.below(3) as u8], "bin")
+        }
+
+        fn run(&self, input: &[u8], _: &str, _: &Path) {
+            assert!(input != [1], "planted");
+            if input == [2] {
+                std::process::exit(9);
+            }
+        }
+    }
+
+    if std::env::var_os("POLYEMU_FUZZ_SECONDS").is_none()
+        && let Some(failures) = fuzz("a_panic_and_a_crash_are_both_reported", 12, || Faulty)
+    {
+        assert!(failures.contains("planted") && failures.contains("exit status: 9"), "{failures}");
+    }
 }
