@@ -92,7 +92,7 @@ const RULES: &[(char, &str, &str)] = &[
     ),
 ];
 
-/// Definitions of a function, and calls of it. `@` is its name.
+/// Definitions of a function, and calls of it. `@` is its name. No rule binds `d`, so recursion ends.
 const FUNCTIONS: &[(&str, &str)] = &[
     ("\"\" {n: int} <%S %I> int fn!", "%I @!"),
     (
@@ -102,13 +102,13 @@ const FUNCTIONS: &[(&str, &str)] = &[
     ("\"\" {xs: int list!, x: float} <%S %B (%A) when! %I> int fn!", "%L %F @!"),
     ("\"\" {h: fn!, n: int} <%S n h! %U> int fn!", "%H %I @!"),
     ("\"\" {n: int} <%S %I %I> [int, Any] fn!", "%I @! add!|%I @! drop!"),
-    ("\"\" {n: int} (n 0 le! (%I) (n 1 sub! @! %U) if!) int fn!", "%I 3 mod! @!"),
+    ("\"\" {d: int} (d 0 le! (%I) (d 1 sub! @! %U) if!) int fn!", "%I 3 mod! @!"),
     ("\"\" {w: label} <%S w get! len!> int fn!", "xs @!|s @!"),
     ("<%S %I> {n: int} typed_args! [int] typed_rets!", "%I @!"),
     ("<%S %U>", "%I @!"),
     ("<%S %S %U %S %S %U swap! %U %S>", "%I %I @! drop!|%i %i @! sub!"),
     ("(dup! 0 gt! (1 sub! @! %U) when!)", "%I 3 mod! @!"),
-    ("<n swap! def! %S n 0 gt! (%I n 1 sub! @! add!) (%i) if!>", "%I 3 mod! @!"),
+    ("<d swap! def! %S d 0 gt! (%I d 1 sub! @! add!) (%i) if!>", "%I 3 mod! @!"),
     ("(dup! 0 gt! (dup! 1 sub! @!) when!)", "[%I 4 mod! @!] len!"),
 ];
 

@@ -54,7 +54,7 @@ pub fn preprocess(path: &str, search: &HeaderSearch) -> Result<Vec<Token>, Strin
     let start = [include_str!("include/predefined.h"), &defines].concat();
     reader.run(&lines(&start, "<predefined>")?, &Found::default(), 0)?;
 
-    let in_sysroot = path.strip_prefix('/').and_then(|below| find_file(root.as_ref(), below));
+    let in_sysroot = path.strip_prefix('/').and_then(|below| find_file(root, below));
     let nearby = search.source_folder.iter().chain([&search.working_folder]).map(PathBuf::as_path);
     let found = in_sysroot.map(|path| Found { path, ..Found::default() });
     let found = found.or_else(|| reader.find(path, nearby.collect(), 0)).ok_or("no such file")?;
