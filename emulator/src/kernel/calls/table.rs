@@ -4,6 +4,7 @@ use polyemu_isa::linux::errno::*;
 use polyemu_isa::linux::syscall as number;
 
 use super::io::Buffers::{self, One};
+use super::macros::{calls, narrow};
 use super::paths::AT_REMOVEDIR;
 use super::process::{CLONE_VFORK, CLONE_VM};
 use super::time::{CLOCK_MONOTONIC, Unit};
@@ -12,68 +13,6 @@ use crate::kernel::fs::{AT_EMPTY_PATH, AT_FDCWD as CWD, AT_SYMLINK_NOFOLLOW as N
 use crate::kernel::strace::Argument;
 use crate::kernel::{Abort, Kernel, Outcome, USER_ID};
 use crate::{Notice, Signal};
-
-/// Narrows an argument to its C type.
-macro_rules! narrow {
-    (Int, $value:expr) => {
-        $value as i32
-    };
-    (At, $value:expr) => {
-        $value as i32
-    };
-    (Sig, $value:expr) => {
-        $value as i32
-    };
-    (Flags, $value:expr) => {
-        $value as u32
-    };
-    (Mode, $value:expr) => {
-        $value as u32
-    };
-    (Open, $value:expr) => {
-        $value as u32
-    };
-    (Prot, $value:expr) => {
-        $value as u32
-    };
-    (Map, $value:expr) => {
-        $value as u32
-    };
-    ($word:ident, $value:expr) => {
-        $value
-    };
-}
-
-macro_rules! calls {
-    ($kernel:ident; $($($name:ident)|+ ($($parameters:tt)*) => $handler:expr,)*) => {
-        impl Kernel {
-            pub(super) fn dispatch(&mut self, number: u64, arguments: [u64; 6]) -> Outcome {
-                let $kernel = self;
-                match number {
-                    $($(number::$name)|+ => {
-                        calls!(@bind arguments ($($parameters)*));
-                        $handler
-                    })*
-                    _ => $kernel.unknown(number),
-                }
-            }
-        }
-
-        pub fn signature(number: u64) -> Option<&'static [Argument]> {
-            match number {
-                $($(number::$name)|+ => Some(calls!(@kinds ($($parameters)*))),)*
-                _ => None,
-            }
-        }
-    };
-    (@bind $arguments:ident ($($parameter:tt: $kind:ident),*)) => {
-        let [$($parameter,)* ..] = $arguments;
-        $(calls!(@narrow $parameter $kind);)*
-    };
-    (@narrow _ $kind:ident) => {};
-    (@narrow $parameter:ident $kind:ident) => { let $parameter = narrow!($kind, $parameter); };
-    (@kinds ($($parameter:tt: $kind:ident),*)) => { &[$(Argument::$kind),*] };
-}
 
 /// The names of the system calls that the machine serves, in order of number.
 pub fn served_system_calls() -> impl Iterator<Item = &'static str> {
@@ -94,15 +33,19 @@ calls! { k;
     READ(fd: Int, to: Filled, size: Size) => k.read(fd, One(to, size), None),
     PREAD64(fd: Int, to: Filled, size: Size, at: Long) => k.read(fd, One(to, size), Some(at)),
     READV(fd: Int, to: Ptr, n: Size) => k.read(fd, Buffers::Vector(to, n), None),
-    PREADV | PREADV2(fd: Int, to: Ptr, n: Size, at: Long) => k.read(fd, Buffers::Vector(to, n), (at != !0).then_some(at)),
+    PREADV | PREADV2(fd: Int, to: Ptr, n: Size, at: Long) =>
+        k.read(fd, Buffers::Vector(to, n), (at != !0).then_some(at)),
     WRITE(fd: Int, from: Bytes, size: Size) => k.write(fd, One(from, size), None),
     PWRITE64(fd: Int, from: Bytes, size: Size, at: Long) => k.write(fd, One(from, size), Some(at)),
     WRITEV(fd: Int, from: Vectors, n: Size) => k.write(fd, Buffers::Vector(from, n), None),
-    PWRITEV | PWRITEV2(fd: Int, from: Vectors, n: Size, at: Long) => k.write(fd, Buffers::Vector(from, n), (at != !0).then_some(at)),
+    PWRITEV | PWRITEV2(fd: Int, from: Vectors, n: Size, at: Long) =>
+        k.write(fd, Buffers::Vector(from, n), (at != !0).then_some(at)),
     LSEEK(fd: Int, offset: Long, whence: Int) => k.seek(fd, offset as i64, whence),
     SENDFILE(to: Int, from: Int, at: Ptr, size: Size) => k.copy_between(from, at, to, 0, size),
-    COPY_FILE_RANGE(from: Int, at: Ptr, to: Int, to_at: Ptr, size: Size, _: Flags) => k.copy_between(from, at, to, to_at, size),
-    FSYNC | FDATASYNC | SYNCFS | FADVISE64 | READAHEAD | SYNC_FILE_RANGE(fd: Int) => k.check_open(fd),
+    COPY_FILE_RANGE(from: Int, at: Ptr, to: Int, to_at: Ptr, size: Size, _: Flags) =>
+        k.copy_between(from, at, to, to_at, size),
+    FSYNC | FDATASYNC | SYNCFS | FADVISE64 | READAHEAD | SYNC_FILE_RANGE(fd: Int) =>
+        k.check_open(fd),
     SYNC() => k.nothing(),
 
     OPEN(path: Path, flags: Open, mode: Mode) => k.open(CWD, path, flags, mode),
@@ -114,9 +57,11 @@ calls! { k;
     FALLOCATE(fd: Int, mode: Flags, offset: Long, size: Long) => k.allocate(fd, mode, offset, size),
 
     CLOSE(fd: Int) => k.close(fd),
-    CLOSE_RANGE(first: Int, last: Int, flags: Flags) => k.close_range(first as u32, last as u32, flags),
+    CLOSE_RANGE(first: Int, last: Int, flags: Flags) =>
+        k.close_range(first as u32, last as u32, flags),
     DUP(fd: Int) => k.duplicate(fd, 0, false),
-    DUP2(fd: Int, to: Int) => if fd == to { k.check_open(fd).and(Ok(to as u64)) } else { k.duplicate_to(fd, to, 0) },
+    DUP2(fd: Int, to: Int) =>
+        if fd == to { k.check_open(fd).and(Ok(to as u64)) } else { k.duplicate_to(fd, to, 0) },
     DUP3(fd: Int, to: Int, flags: Flags) => k.duplicate_to(fd, to, flags),
     FCNTL(fd: Int, command: Int, argument: Ptr) => k.control_file(fd, command, argument),
     IOCTL(fd: Int, request: Flags, argument: Ptr) => k.control_device(fd, request, argument),
@@ -143,11 +88,14 @@ calls! { k;
     CHOWN(path: Path, user: Int, group: Int) => k.change_owner(CWD, path, [user, group], 0),
     LCHOWN(path: Path, user: Int, group: Int) => k.change_owner(CWD, path, [user, group], NOFOLLOW),
     FCHOWN(fd: Int, user: Int, group: Int) => k.change_owner(fd, 0, [user, group], AT_EMPTY_PATH),
-    FCHOWNAT(at: At, path: Path, user: Int, group: Int, flags: Flags) => k.change_owner(at, path, [user, group], flags),
+    FCHOWNAT(at: At, path: Path, user: Int, group: Int, flags: Flags) =>
+        k.change_owner(at, path, [user, group], flags),
     UTIME(path: Path, times: Ptr) => k.change_times(CWD, path, times, None, 0),
     UTIMES(path: Path, times: Ptr) => k.change_times(CWD, path, times, Some(Unit::Micro), 0),
-    UTIMENSAT(at: At, path: Path, times: Ptr, flags: Flags) => k.change_times(at, path, times, Some(Unit::Nano), flags),
-    GETXATTR | LGETXATTR | SETXATTR | LSETXATTR | REMOVEXATTR | LREMOVEXATTR(_: Path, _: Path) => Err(EOPNOTSUPP.into()),
+    UTIMENSAT(at: At, path: Path, times: Ptr, flags: Flags) =>
+        k.change_times(at, path, times, Some(Unit::Nano), flags),
+    GETXATTR | LGETXATTR | SETXATTR | LSETXATTR | REMOVEXATTR | LREMOVEXATTR(_: Path, _: Path) =>
+        Err(EOPNOTSUPP.into()),
     FGETXATTR | FSETXATTR | FREMOVEXATTR(_: Int, _: Path) => Err(EOPNOTSUPP.into()),
     LISTXATTR | LLISTXATTR(_: Path) => k.nothing(),
     FLISTXATTR(fd: Int) => k.check_open(fd),
@@ -166,9 +114,11 @@ calls! { k;
     UNLINKAT(at: At, path: Path, flags: Flags) => k.unlink(at, path, flags),
     RENAME(old: Path, new: Path) => k.rename_at((CWD, old), (CWD, new), 0),
     RENAMEAT(a: At, old: Path, b: At, new: Path) => k.rename_at((a, old), (b, new), 0),
-    RENAMEAT2(a: At, old: Path, b: At, new: Path, flags: Flags) => k.rename_at((a, old), (b, new), flags),
+    RENAMEAT2(a: At, old: Path, b: At, new: Path, flags: Flags) =>
+        k.rename_at((a, old), (b, new), flags),
     LINK(old: Path, new: Path) => k.link_at((CWD, old), (CWD, new), 0),
-    LINKAT(a: At, old: Path, b: At, new: Path, flags: Flags) => k.link_at((a, old), (b, new), flags),
+    LINKAT(a: At, old: Path, b: At, new: Path, flags: Flags) =>
+        k.link_at((a, old), (b, new), flags),
     SYMLINK(target: Path, path: Path) => k.make_link(target, CWD, path),
     SYMLINKAT(target: Path, at: At, path: Path) => k.make_link(target, at, path),
     READLINK(path: Path, to: Filled, size: Int) => k.read_link(CWD, path, to, size),
@@ -177,56 +127,75 @@ calls! { k;
 
     POLL(fds: Ptr, n: Int, timeout: Int) => k.poll(fds, n, Unit::milliseconds(timeout)),
     PPOLL(fds: Ptr, n: Int, timeout: Time, mask: Set) => k.poll_masked(fds, n, timeout, mask),
-    SELECT(n: Int, r: Ptr, w: Ptr, e: Ptr, timeout: Ptr) => k.select(n, [r, w, e], timeout, Unit::Micro, 0),
-    PSELECT6(n: Int, r: Ptr, w: Ptr, e: Ptr, timeout: Time, mask: Ptr) => k.select(n, [r, w, e], timeout, Unit::Nano, mask),
+    SELECT(n: Int, r: Ptr, w: Ptr, e: Ptr, timeout: Ptr) =>
+        k.select(n, [r, w, e], timeout, Unit::Micro, 0),
+    PSELECT6(n: Int, r: Ptr, w: Ptr, e: Ptr, timeout: Time, mask: Ptr) =>
+        k.select(n, [r, w, e], timeout, Unit::Nano, mask),
     EPOLL_CREATE(_: Int) => k.create_epoll(0),
     EPOLL_CREATE1(flags: Flags) => k.create_epoll(flags),
-    EPOLL_CTL(fd: Int, operation: Int, target: Int, event: Ptr) => k.control_epoll(fd, operation, target, event),
-    EPOLL_WAIT(fd: Int, to: Ptr, n: Int, timeout: Int) => k.wait_on_epoll(fd, to, n, Unit::milliseconds(timeout), 0),
-    EPOLL_PWAIT(fd: Int, to: Ptr, n: Int, timeout: Int, mask: Set) => k.wait_on_epoll(fd, to, n, Unit::milliseconds(timeout), mask),
-    EPOLL_PWAIT2(fd: Int, to: Ptr, n: Int, timeout: Time, mask: Set) => k.wait_on_epoll(fd, to, n, k.read_duration(timeout, Unit::Nano)?, mask),
+    EPOLL_CTL(fd: Int, operation: Int, target: Int, event: Ptr) =>
+        k.control_epoll(fd, operation, target, event),
+    EPOLL_WAIT(fd: Int, to: Ptr, n: Int, timeout: Int) =>
+        k.wait_on_epoll(fd, to, n, Unit::milliseconds(timeout), 0),
+    EPOLL_PWAIT(fd: Int, to: Ptr, n: Int, timeout: Int, mask: Set) =>
+        k.wait_on_epoll(fd, to, n, Unit::milliseconds(timeout), mask),
+    EPOLL_PWAIT2(fd: Int, to: Ptr, n: Int, timeout: Time, mask: Set) =>
+        k.wait_on_epoll(fd, to, n, k.read_duration(timeout, Unit::Nano)?, mask),
 
     SOCKET(family: Int, _: Flags, _: Int) => k.refuse_socket(family),
-    SOCKETPAIR(family: Int, kind: Flags, _: Int, fds: Pair) => k.make_socket_pair(family, kind, fds),
+    SOCKETPAIR(family: Int, kind: Flags, _: Int, fds: Pair) =>
+        k.make_socket_pair(family, kind, fds),
     SENDTO(fd: Int, from: Bytes, size: Size, flags: Flags) => k.send(fd, One(from, size), flags),
-    RECVFROM(fd: Int, to: Filled, size: Size, flags: Flags, _: Ptr, length: Ptr) => k.receive(fd, One(to, size), flags, length),
+    RECVFROM(fd: Int, to: Filled, size: Size, flags: Flags, _: Ptr, length: Ptr) =>
+        k.receive(fd, One(to, size), flags, length),
     SENDMSG(fd: Int, message: Ptr, flags: Flags) => k.send_message(fd, message, flags),
     RECVMSG(fd: Int, message: Ptr, flags: Flags) => k.receive_message(fd, message, flags),
     SHUTDOWN(fd: Int, how: Int) => k.shut_down(fd, how),
     GETSOCKNAME | GETPEERNAME(fd: Int, to: Ptr, length: Ptr) => k.socket_name(fd, to, length),
-    GETSOCKOPT(fd: Int, level: Int, name: Int, to: Ptr, length: Ptr) => k.socket_option(fd, level, name, to, length),
+    GETSOCKOPT(fd: Int, level: Int, name: Int, to: Ptr, length: Ptr) =>
+        k.socket_option(fd, level, name, to, length),
     SETSOCKOPT(fd: Int, _: Int, _: Int) => k.socket(fd).and(Ok(0)).map_err(Abort::from),
-    BIND | CONNECT | LISTEN | ACCEPT | ACCEPT4(fd: Int) => k.socket(fd).and(Err(EINVAL)).map_err(Abort::from),
+    BIND | CONNECT | LISTEN | ACCEPT | ACCEPT4(fd: Int) =>
+        k.socket(fd).and(Err(EINVAL)).map_err(Abort::from),
 
     BRK(end: Ptr) => k.move_break(end),
-    MMAP(at: Ptr, size: Size, prot: Prot, flags: Map, fd: Int, offset: Long) => k.map(at, size, prot, flags, fd, offset),
+    MMAP(at: Ptr, size: Size, prot: Prot, flags: Map, fd: Int, offset: Long) =>
+        k.map(at, size, prot, flags, fd, offset),
     MUNMAP(at: Ptr, size: Size) => k.unmap(at, size),
     MPROTECT(at: Ptr, size: Size, prot: Prot) => k.protect(at, size, prot),
-    MREMAP(at: Ptr, old: Size, new: Size, flags: Flags, to: Ptr) => k.remap(at, old, new, flags, to),
+    MREMAP(at: Ptr, old: Size, new: Size, flags: Flags, to: Ptr) =>
+        k.remap(at, old, new, flags, to),
     MADVISE(at: Ptr, size: Size, advice: Int) => k.advise(at, size, advice),
     MSYNC(at: Ptr, size: Size, _: Flags) => k.synchronise(at, size),
     MINCORE(at: Ptr, size: Size, to: Ptr) => k.residency(at, size, to),
     MLOCK | MLOCK2 | MUNLOCK(_: Ptr, _: Size) => k.nothing(),
     MLOCKALL | MUNLOCKALL | MEMBARRIER() => k.nothing(),
 
-    CLONE(flags: Ptr, stack: Ptr, parent_id: Ptr, child_id: Ptr, tls: Ptr) => k.clone_task(flags, stack, parent_id, child_id, tls),
+    CLONE(flags: Ptr, stack: Ptr, parent_id: Ptr, child_id: Ptr, tls: Ptr) =>
+        k.clone_task(flags, stack, parent_id, child_id, tls),
     FORK() => k.clone_task(FORK, 0, 0, 0, 0),
     VFORK() => k.clone_task(FORK | CLONE_VM | CLONE_VFORK, 0, 0, 0, 0),
     EXECVE(path: Path, argv: Strings, envp: Ptr) => k.execute(CWD, path, argv, envp, 0),
-    EXECVEAT(at: At, path: Path, argv: Strings, envp: Ptr, flags: Flags) => k.execute(at, path, argv, envp, flags),
+    EXECVEAT(at: At, path: Path, argv: Strings, envp: Ptr, flags: Flags) =>
+        k.execute(at, path, argv, envp, flags),
     EXIT(status: Int) => k.exit(status, false),
     EXIT_GROUP(status: Int) => k.exit(status, true),
-    WAIT4(child: Int, status: Ptr, options: Flags, usage: Ptr) => k.wait_for_status(child, status, options, usage),
-    WAITID(kind: Int, id: Int, info: Ptr, options: Flags, usage: Ptr) => k.wait_for_info(kind, id, info, options, usage),
+    WAIT4(child: Int, status: Ptr, options: Flags, usage: Ptr) =>
+        k.wait_for_status(child, status, options, usage),
+    WAITID(kind: Int, id: Int, info: Ptr, options: Flags, usage: Ptr) =>
+        k.wait_for_info(kind, id, info, options, usage),
     SCHED_YIELD() => k.yield_turn(),
-    FUTEX(at: Ptr, op: Flags, value: Int, timeout: Ptr, other: Ptr, bits: Flags) => k.futex(at, op, value as u32, timeout, other, bits),
+    FUTEX(at: Ptr, op: Flags, value: Int, timeout: Ptr, other: Ptr, bits: Flags) =>
+        k.futex(at, op, value as u32, timeout, other, bits),
     SET_TID_ADDRESS(address: Ptr) => k.set_clear_on_exit(address),
     SET_ROBUST_LIST(head: Ptr, _: Size) => k.set_robust_list(head),
     GET_ROBUST_LIST(_: Int, head: Ptr, size: Ptr) => k.get_robust_list(head, size),
     // Libraries try these first, and do without.
-    CLONE3 | RSEQ | PIDFD_OPEN | OPENAT2 | IO_URING_SETUP | GET_MEMPOLICY | PKEY_ALLOC | SPLICE(_: Ptr) => Err(ENOSYS.into()),
+    CLONE3 | RSEQ | PIDFD_OPEN | OPENAT2 | IO_URING_SETUP | GET_MEMPOLICY | PKEY_ALLOC
+        | SPLICE(_: Ptr) => Err(ENOSYS.into()),
 
-    RT_SIGACTION(signal: Sig, new: Ptr, old: Ptr, size: Size) => k.set_action(signal, new, old, size),
+    RT_SIGACTION(signal: Sig, new: Ptr, old: Ptr, size: Size) =>
+        k.set_action(signal, new, old, size),
     RT_SIGPROCMASK(how: Int, new: Set, old: Ptr, size: Size) => k.set_mask(how, new, old, size),
     RT_SIGPENDING(to: Set) => k.report_pending(to),
     RT_SIGRETURN() => k.return_from_handler(),
@@ -236,9 +205,12 @@ calls! { k;
     SIGALTSTACK(new: Ptr, old: Ptr) => k.set_alternate_stack(new, old),
     KILL(target: Int, signal: Sig) => k.kill(target, signal),
     TKILL(thread: Int, signal: Sig) => k.signal_one(None, Some(thread), signal, 0),
-    TGKILL(process: Int, thread: Int, signal: Sig) => k.signal_one(Some(process), Some(thread), signal, 0),
-    RT_SIGQUEUEINFO(process: Int, signal: Sig, info: Ptr) => k.signal_one(Some(process), None, signal, info),
-    RT_TGSIGQUEUEINFO(process: Int, thread: Int, signal: Sig, info: Ptr) => k.signal_one(Some(process), Some(thread), signal, info),
+    TGKILL(process: Int, thread: Int, signal: Sig) =>
+        k.signal_one(Some(process), Some(thread), signal, 0),
+    RT_SIGQUEUEINFO(process: Int, signal: Sig, info: Ptr) =>
+        k.signal_one(Some(process), None, signal, info),
+    RT_TGSIGQUEUEINFO(process: Int, thread: Int, signal: Sig, info: Ptr) =>
+        k.signal_one(Some(process), Some(thread), signal, info),
     SIGNALFD4(fd: Int, set: Set, _: Size, flags: Flags) => k.make_signal_file(fd, set, flags),
 
     TIME(to: Ptr) => k.time(to),
@@ -246,19 +218,22 @@ calls! { k;
     CLOCK_GETTIME(clock: Int, to: Time) => k.get_time(clock, to),
     CLOCK_GETRES(clock: Int, to: Time) => k.get_resolution(clock, to),
     NANOSLEEP(time: Time, rest: Ptr) => k.sleep_for(CLOCK_MONOTONIC, 0, time, rest),
-    CLOCK_NANOSLEEP(clock: Int, flags: Flags, time: Time, rest: Ptr) => k.sleep_for(clock, flags, time, rest),
+    CLOCK_NANOSLEEP(clock: Int, flags: Flags, time: Time, rest: Ptr) =>
+        k.sleep_for(clock, flags, time, rest),
     TIMES(to: Ptr) => k.times(to),
     GETRUSAGE(who: Int, to: Ptr) => k.usage(who, to),
     ALARM(seconds: Int) => k.alarm(seconds as u32),
     SETITIMER(which: Int, new: Ptr, old: Ptr) => k.interval_timer(which, new, old),
     GETITIMER(which: Int, old: Ptr) => k.interval_timer(which, 0, old),
     TIMER_CREATE(clock: Int, event: Ptr, id: Ptr) => k.create_timer(clock, event, id),
-    TIMER_SETTIME(id: Int, flags: Flags, new: Ptr, old: Ptr) => k.set_timer(k.posix_timer(id)?, flags, new, old, Unit::Nano),
+    TIMER_SETTIME(id: Int, flags: Flags, new: Ptr, old: Ptr) =>
+        k.set_timer(k.posix_timer(id)?, flags, new, old, Unit::Nano),
     TIMER_GETTIME(id: Int, old: Ptr) => k.set_timer(k.posix_timer(id)?, 0, 0, old, Unit::Nano),
     TIMER_GETOVERRUN(id: Int) => k.timer_overrun(id),
     TIMER_DELETE(id: Int) => k.delete_timer(id),
     TIMERFD_CREATE(clock: Int, flags: Flags) => k.create_timer_file(clock, flags),
-    TIMERFD_SETTIME(fd: Int, flags: Flags, new: Ptr, old: Ptr) => k.set_timer(k.file_timer(fd)?, flags, new, old, Unit::Nano),
+    TIMERFD_SETTIME(fd: Int, flags: Flags, new: Ptr, old: Ptr) =>
+        k.set_timer(k.file_timer(fd)?, flags, new, old, Unit::Nano),
     TIMERFD_GETTIME(fd: Int, old: Ptr) => k.set_timer(k.file_timer(fd)?, 0, 0, old, Unit::Nano),
 
     GETPID() => Ok(k.current.process.into()),
@@ -270,19 +245,23 @@ calls! { k;
     SETPGID(process: Int, group: Int) => k.set_group(process, group),
     SETSID() => k.start_session(),
     GETUID | GETEUID | GETGID | GETEGID | SETFSUID | SETFSGID() => Ok(USER_ID.into()),
-    GETRESUID | GETRESGID(real: Ptr, effective: Ptr, saved: Ptr) => k.report_ids(&[real, effective, saved]),
+    GETRESUID | GETRESGID(real: Ptr, effective: Ptr, saved: Ptr) =>
+        k.report_ids(&[real, effective, saved]),
     GETGROUPS(n: Int, to: Ptr) => if n == 0 { Ok(1) } else { k.report_ids(&[to]).and(Ok(1)) },
     SETUID | SETGID(id: Int) => k.keep_ids(&[id]),
     SETREUID | SETREGID(real: Int, effective: Int) => k.keep_ids(&[real, effective]),
-    SETRESUID | SETRESGID(real: Int, effective: Int, saved: Int) => k.keep_ids(&[real, effective, saved]),
+    SETRESUID | SETRESGID(real: Int, effective: Int, saved: Int) =>
+        k.keep_ids(&[real, effective, saved]),
     CAPGET(header: Ptr, to: Ptr) => k.capabilities(header, to),
-    SETGROUPS | CAPSET | CHROOT | MOUNT | UMOUNT2 | PTRACE | REBOOT | SETHOSTNAME | SETTIMEOFDAY | CLOCK_SETTIME | UNSHARE() => Err(EPERM.into()),
+    SETGROUPS | CAPSET | CHROOT | MOUNT | UMOUNT2 | PTRACE | REBOOT | SETHOSTNAME
+        | SETTIMEOFDAY | CLOCK_SETTIME | UNSHARE() => Err(EPERM.into()),
     UNAME(to: Ptr) => k.system_name(to),
     SYSINFO(to: Ptr) => k.system_information(to),
     GETRANDOM(to: Filled, size: Size, _: Flags) => k.get_random(to, size),
     GETRLIMIT(resource: Int, old: Ptr) => k.resource_limit(0, resource, 0, old),
     SETRLIMIT(resource: Int, new: Ptr) => k.resource_limit(0, resource, new, 0),
-    PRLIMIT64(process: Int, resource: Int, new: Ptr, old: Ptr) => k.resource_limit(process, resource, new, old),
+    PRLIMIT64(process: Int, resource: Int, new: Ptr, old: Ptr) =>
+        k.resource_limit(process, resource, new, old),
     ARCH_PRCTL(code: Flags, address: Ptr) => k.segment_base(code, address),
     PRCTL(option: Int, argument: Ptr) => k.control_process(option, argument),
     SCHED_GETAFFINITY(_: Int, size: Size, to: Ptr) => k.affinity(size, to),
