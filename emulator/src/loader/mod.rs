@@ -16,6 +16,8 @@ use crate::{Image, Protection};
 
 /// Where Linux puts a position-independent program when it does not randomise addresses.
 pub const PROGRAM_BASE: u64 = 0x5555_5555_4000;
+/// An image is read whole, and a sparse file may be larger than the host's memory.
+const LARGEST_IMAGE: u64 = 4 << 30;
 
 /// Maps the segments of `executable`, moved by `bias`. It fails only when memory runs out.
 pub fn map_segments(
@@ -50,7 +52,8 @@ pub fn map_segments(
 /// The ELF file whose code is mapped at `address` by `backing`.
 pub fn image(memory: &Memory, address: u64, backing: &Backing) -> Option<Image> {
     let content = &memory.contents[&backing.content];
-    let Ok(Format::Elf(executable)) = recognise(content) else { return None };
+    let format = recognise(content).ok().filter(|_| content.size() <= LARGEST_IMAGE);
+    let Some(Format::Elf(executable)) = format else { return None };
     let offset = backing.offset(address);
     let holds = |segment: &&ProgramHeader| {
         segment.p_flags & PF_X != 0

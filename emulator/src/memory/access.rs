@@ -71,6 +71,7 @@ impl Memory {
     }
 
     fn resolve(&mut self, page: u64, region: &Region, write: bool) -> Result<Resolved<'_>, Denial> {
+        self.pool.check_page_table(self.space.pages.len())?;
         let mut known = true;
         let frame = match (&region.backing, self.space.pages.entry(page)) {
             (Some(backing), _) if backing.shared => {

@@ -74,6 +74,16 @@ impl Pool {
         self.exhausted.take()
     }
 
+    /// Pages that are only read need no frame, but their entries must not outgrow the limit either.
+    pub fn check_page_table(&self, entries: usize) -> Result<(), OutOfMemory> {
+        const ENTRY_SIZE: u64 = 32;
+        if entries as u64 * ENTRY_SIZE > self.limit.get() {
+            self.exhausted.set(true);
+            return Err(OutOfMemory);
+        }
+        Ok(())
+    }
+
     /// A zeroed frame.
     pub fn allocate(self: &Rc<Pool>) -> Result<Frame, OutOfMemory> {
         let reused = self.free.borrow_mut().pop();

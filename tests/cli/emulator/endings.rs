@@ -96,6 +96,11 @@ fn memory_threads_and_files_have_limits() {
         "#include <stdlib.h>\nint main(void) { for (;;) *(volatile char *)malloc(4096) = 1; }",
     );
     emulate(&greedy, &["--max-memory=2M"], &["./guest"]).exits_with(137).stderr_has("--max-memory");
+    let reader = c_guest(
+        "#include <sys/mman.h>
+        int main(void) { for (volatile char *p = mmap(0, 1L << 40, 1, 0x4022, -1, 0);; p += 4096) *p; }",
+    );
+    emulate(&reader, &["--max-memory=256K"], &["./guest"]).exits_with(137);
     let hoarder = c_guest(
         "#include <pthread.h>
         #include <stdio.h>
