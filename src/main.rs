@@ -42,9 +42,20 @@ fn arguments() -> Vec<OsString> {
     arguments
 }
 
+/// glibc grows the heap of any thread but the first by a system call for each page. Freeing one
+/// large block makes it take the next from that heap, which then stays grown.
+fn reserve_heap() {
+    for size in [16 << 20, 15 << 20] {
+        std::hint::black_box(Vec::<u8>::with_capacity(size));
+    }
+}
+
 fn main() -> ExitCode {
     let cli = Cli::parse_from(arguments());
     log::start(cli.verbose);
-    let outcome = polyemu_diagnostics::with_deep_stack(|| cli.command.execute());
+    let outcome = polyemu_diagnostics::with_deep_stack(|| {
+        reserve_heap();
+        cli.command.execute()
+    });
     ExitCode::from(outcome.unwrap_or_else(failure::Failure::report))
 }

@@ -172,12 +172,23 @@ impl Machine {
         self.kernel.clone_from(&snapshot.0);
         self.kernel.memory.invalidate(Stale::CodeAddresses);
     }
+
+    /// Ends the machine without freeing it, which is quicker for a process that is about to exit.
+    pub fn abandon(mut self) {
+        self.shut_down();
+        std::mem::forget(self);
+    }
+
+    fn shut_down(&mut self) {
+        if self.kernel.ending.is_none() {
+            self.kernel.write_back();
+        }
+        self.kernel.host.hang_up();
+    }
 }
 
 impl Drop for Machine {
     fn drop(&mut self) {
-        if self.kernel.ending.is_none() {
-            self.kernel.write_back();
-        }
+        self.shut_down();
     }
 }

@@ -55,6 +55,11 @@ impl Host {
         }
     }
 
+    /// Hands the terminal back.
+    pub fn hang_up(&mut self) {
+        self.shared.borrow_mut().outside.terminal = None;
+    }
+
     pub fn is_recording(&self) -> bool {
         self.shared.borrow().journal.is_some()
     }

@@ -89,6 +89,7 @@ pub fn execute(args: RunArgs) -> Outcome {
     call_log.map(CallLog::finish).transpose()?;
     let status = pacer.conclude(&machine, &stop);
     statistics.map(|report| write_statistics(report, &machine, status)).transpose()?;
+    machine.abandon();
     Ok(status)
 }
 
