@@ -7,6 +7,7 @@ pub struct Flag {
     /// Its bit in `rflags`.
     pub mask: u64,
     /// Its bit in the masks of iced-x86.
+    #[cfg_attr(not(all(target_os = "linux", target_arch = "x86_64")), allow(dead_code))]
     pub iced: u32,
 }
 
