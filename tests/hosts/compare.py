@@ -1,6 +1,6 @@
-"""Compares reports of `polyemu test --format json --digests` with the first of them.
+"""Compares reports of `polyemu test --format json --digests` with the first host's.
 
-Usage: compare.py REFERENCE.json OTHER.json...
+Usage: compare.py HOST[.SHARD].json...
 The last line is the tally, and the status is 1 if any case differs or fails.
 """
 
@@ -42,23 +42,25 @@ def differences(reference: Case | None, other: Case | None) -> list[str]:
     return found + [f"{it['title']}\n{it['detail']}".strip() for it in other.get("problems", [])]
 
 
-def compare(reference_path: Path, other_paths: Sequence[Path]) -> bool:
-    reference = read(reference_path)
+def compare(paths: Sequence[Path]) -> bool:
+    hosts: dict[str, dict[str, Case]] = {}
+    for path in paths:
+        hosts.setdefault(path.name.split(".")[0], {}).update(read(path))
+    (_, reference), *others = hosts.items()
     total: Counter[str] = Counter()
-    for path in other_paths:
-        other = read(path)
+    for host, other in others:
         tally: Counter[str] = Counter()
         for name in sorted(reference.keys() | other.keys()):
             pair = reference.get(name), other.get(name)
             if reasons := [case["reason"] for case in pair if case and case["status"] == "skipped"]:
-                print(f"{path.stem}: SKIPPED {name}: {reasons[0]}")
+                print(f"{host}: SKIPPED {name}: {reasons[0]}")
                 tally["skipped"] += 1
             elif found := differences(*pair):
-                print(f"{path.stem}: DIFFERENT {name}", *found, sep="\n  ")
+                print(f"{host}: DIFFERENT {name}", *found, sep="\n  ")
                 tally["different"] += 1
             else:
                 tally["same"] += 1
-        print(f"{path.stem}: {summary(tally)}")
+        print(f"{host}: {summary(tally)}")
         total += tally
     print(f"hosts: {summary(total)}")
     return total["same"] > 0 and total["different"] == 0
@@ -71,4 +73,4 @@ def summary(tally: Counter[str]) -> str:
 if __name__ == "__main__":
     if len(sys.argv) < 3:
         sys.exit(__doc__)
-    sys.exit(0 if compare(Path(sys.argv[1]), [Path(name) for name in sys.argv[2:]]) else 1)
+    sys.exit(0 if compare([Path(name) for name in sys.argv[1:]]) else 1)

@@ -13,6 +13,7 @@ builds=$(realpath "${CARGO_TARGET_DIR:-target}/hosts")
 work=$builds/work
 chosen=("${@:2}")
 [ ${#chosen[@]} != 0 ] || chosen=(.)
+shards=$(nproc) jobs=() reports=()
 
 export WINEPREFIX=$builds/wine WINEDEBUG=-all WINEDLLOVERRIDES=mscoree,mshtml=
 windows() { wine "$builds/x86_64-pc-windows-gnu/hosts/polyemu.exe" "$@"; }
@@ -41,12 +42,18 @@ make_suites() {
         -exec sed -i 's/\r*$/\r/' {} +
 }
 
-# report HOST FOLDER SYSROOT: failures are for the comparison to show.
-report() {
-    local paths=("${chosen[@]/#/$2/suites/}")
+# start HOST FOLDER SYSROOT: a process for each shard, since qemu's threads wait for each other.
+start() {
+    local paths=("${chosen[@]/#/$2/suites/}") shard
     [ "$1" != windows ] || paths=("${paths[@]//\//\\}")
     echo "hosts: testing on $1" >&2
-    "$1" test --format json --digests --sysroot "$3" "${paths[@]}" >"$work/$1.json" || [ $? = 1 ]
+    for shard in $(seq "$shards"); do
+        reports+=("$work/$1.$shard.json")
+        # Failed cases are for the comparison to show.
+        { "$1" test --format json --digests --sysroot "$3" --jobs 1 --shard "$shard/$shards" \
+            "${paths[@]}" >"$work/$1.$shard.json" || [ $? = 1 ]; } &
+        jobs+=($!)
+    done
 }
 
 explains_native() {
@@ -60,15 +67,13 @@ rm -rf "$work"
 mkdir "$work"
 make_sysroot
 make_suites
-report linux "$work/linux" "$work/sysroot" &
-jobs=($!) reports=("$work/linux.json")
+start linux "$work/linux" "$work/sysroot"
 for host in ${HOSTS:-windows arm64}; do
     explains_native "$host"
     case $host in
-        windows) report windows "Z:$work/wïn dows" "Z:${work//\//\\}\\sysroot" & ;;
-        arm64) report arm64 "$work/arm64" "$work/sysroot" & ;;
+        windows) start windows "Z:$work/wïn dows" "Z:${work//\//\\}\\sysroot" ;;
+        arm64) start arm64 "$work/arm64" "$work/sysroot" ;;
     esac
-    jobs+=($!) reports+=("$work/$host.json")
 done
 for job in "${jobs[@]}"; do wait "$job"; done
 python3 tests/hosts/compare.py "${reports[@]}"
