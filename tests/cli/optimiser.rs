@@ -103,6 +103,30 @@ fn a_loop_sheds_its_invariants_checks_and_inner_branch() {
 }
 
 #[test]
+fn a_loop_that_accumulates_runs_four_turns_at_once() {
+    let source = "fn main() -> int {
+            for n in 0 .. 40 {
+                let sum: int = n; let count: int = 0; let most: int = -99;
+                for i in -7 .. n {
+                    sum = sum + i * 123456789 / 7 - i % 10;
+                    if i % 3 == 0 { count = count + 1; }
+                    if i * n % 17 > most { most = i * n % 17; }
+                }
+                print(sum); print(count); print(most);
+            }
+            return 0;
+        }";
+    let results = |n: i32| {
+        let term = |i: i32| i.wrapping_mul(123_456_789) / 7 - i % 10;
+        let sum = (-7..n).map(term).fold(n, i32::wrapping_add);
+        let count = (-7..n).filter(|i| i % 3 == 0).count();
+        format!("{sum}\n{count}\n{}\n", (-7..n).map(|i| i * n % 17).max().unwrap())
+    };
+    let ir = optimised("a.turbo", source, &(0..40).map(results).collect::<String>(), "main");
+    assert!(one_block_loop(&ir).contains("vector.max"), "{ir}");
+}
+
+#[test]
 fn with_cells_live_in_registers() {
     let source = "import stdlib/stdlib.sl
         word triangle 0 with n total in

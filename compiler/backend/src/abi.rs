@@ -142,7 +142,7 @@ pub fn register(register: PReg, width: Width) -> Register {
 }
 
 pub fn class(ty: Type) -> RegClass {
-    if ty == Type::F64 { RegClass::Float } else { RegClass::Int }
+    if matches!(ty, Type::F64 | Type::I32x4) { RegClass::Float } else { RegClass::Int }
 }
 
 /// The registers that a function of this convention leaves as it found them.

@@ -64,7 +64,7 @@ impl Frame {
         spread(code, &mut inside);
 
         let spills = code.outgoing_words * 8;
-        let mut size = spills + spill_slots * 8;
+        let mut size = spills + spill_slots * code.spill_slot_size();
         let buffers = function.body.iter().flat_map(|body| body.slots.values());
         let place = |slot: &polyemu_ir::Slot| {
             let next = size + slot.size.next_multiple_of(8);

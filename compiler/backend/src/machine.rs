@@ -147,6 +147,7 @@ pub struct MachineCode {
     pub operands: Vec<Operand>,
     pub register_count: usize,
     pub outgoing_words: u32,
+    pub has_vectors: bool,
 }
 
 impl MachineCode {
@@ -172,6 +173,10 @@ impl MachineCode {
         }
         inst.operands = start as u32..self.operands.len() as u32;
         self.insts.push(inst);
+    }
+
+    pub fn spill_slot_size(&self) -> u32 {
+        if self.has_vectors { 16 } else { 8 }
     }
 
     /// Whether `block` is the header of a loop that holds no other.

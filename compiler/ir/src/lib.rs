@@ -24,6 +24,7 @@ mod op;
 mod optimise;
 mod print;
 mod ssa;
+mod vector;
 mod verify;
 
 pub use body::{BlockData, Body, Edge, Exit, ExitKind, InlineSite, Node, Origin, Slot};
@@ -35,3 +36,4 @@ pub use module::{
 };
 pub use op::{Access, BinaryOp, Callee, Cond, Op, Region, Type, UnaryOp, Width};
 pub use optimise::{OptLevel, optimise};
+pub use vector::VectorOp;

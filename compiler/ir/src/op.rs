@@ -1,6 +1,6 @@
 //! The instruction set of the IR, and what each operation computes.
 
-use crate::{FuncId, SigId, SlotId, Symbol, Variable};
+use crate::{FuncId, SigId, SlotId, Symbol, Variable, VectorOp};
 
 /// Addresses are `I64`. A truth value is an `I32` that is 0 or 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -8,6 +8,8 @@ pub enum Type {
     I32,
     I64,
     F64,
+    /// Four lanes. Such a value is never stored, passed to a function or live across a call.
+    I32x4,
     /// Of an instruction that gives no value.
     Void,
 }
@@ -244,6 +246,7 @@ pub enum Op {
     Unary(UnaryOp),
     Binary(BinaryOp),
     Compare(Cond),
+    Vector(VectorOp),
     /// Whether a signed `Add`, `Sub` or `Mul` of the operands overflows.
     Overflows(BinaryOp),
     /// `condition, if_nonzero, if_zero`.
@@ -285,7 +288,7 @@ impl Op {
     pub fn is_pure(self) -> bool {
         match self {
             Op::Binary(op) => !op.is_division(),
-            Op::Unary(_) | Op::Compare(_) | Op::Overflows(_) | Op::Select => true,
+            Op::Unary(_) | Op::Compare(_) | Op::Vector(_) | Op::Overflows(_) | Op::Select => true,
             _ => false,
         }
     }

@@ -68,6 +68,7 @@ impl Printer<'_> {
             Op::Unary(op) => lower(op),
             Op::Binary(op) => lower(op),
             Op::Compare(cond) => lower(cond),
+            Op::Vector(op) => format!("vector.{}", lower(op)),
             Op::Overflows(op) => format!("overflows.{}", lower(op)),
             Op::Load(access) => format!("load{}", describe(access)),
             Op::Store(access) => format!("store{}", describe(access)),

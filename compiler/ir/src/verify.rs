@@ -104,6 +104,7 @@ impl Verifier<'_> {
             (Op::Overflows(BinaryOp::Add | BinaryOp::Sub | BinaryOp::Mul), &[a, b]) => {
                 a == b && a.is_integer()
             }
+            (Op::Vector(op), args) => op.signature() == (args, node.ty),
             (Op::Select, &[I32 | I64, a, b]) => a == b && a == node.ty,
             (Op::DivideWide | Op::CopyBytes | Op::FillBytes, [I64, I64, I64]) => true,
             (Op::Load(access), [I64]) => fits(access.width, node.ty),

@@ -76,7 +76,7 @@ impl Generator {
         }
     }
 
-    fn divisor(&mut self) -> i32 {
+    pub fn divisor(&mut self) -> i32 {
         match self.constant() {
             any if any != 0 && self.random.chance(40) => any,
             _ => self.random.pick(DIVISORS),

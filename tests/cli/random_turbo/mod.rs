@@ -6,6 +6,7 @@
 //! POLYEMU_RANDOM_PROGRAMS=20000 cargo test --release --test cli random_turbo
 //! ```
 
+mod accumulation;
 mod code;
 mod expression;
 mod program;

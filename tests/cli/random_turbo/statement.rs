@@ -33,11 +33,12 @@ impl Generator {
         let ty = self.any_type();
         let depth = 1 + self.random.below(3);
         let may_nest = self.random.below(DEEPEST_BLOCK) >= self.scope.nesting;
-        match (self.random.below(22), self.assignable(ty)) {
+        match (self.random.below(23), self.assignable(ty)) {
             (0..=3, _) if may_nest => self.conditional(),
             (4, _) if may_nest => self.dispatch(),
             (5 | 6, _) if may_nest => self.counted_loop(),
             (7 | 8, _) if may_nest => self.while_loop(),
+            (22, _) if self.scope.nesting < 2 => self.accumulating_loop(),
             (9, _) => ty.print(&self.expression(ty, depth)),
             (10, _) => self.call(None, 1).map_or_else(Code::default, |call| call.statement()),
             (11, Some(variable)) => {

@@ -58,7 +58,8 @@ impl Emitter<'_, '_> {
         match allocation.as_reg() {
             Some(register) => Place::Register(abi::register(register, width)),
             None => {
-                Place::on_stack(self.in_frame(self.frame.spills + allocation.index() as u32 * 8))
+                let offset = allocation.index() as u32 * self.code.spill_slot_size();
+                Place::on_stack(self.in_frame(self.frame.spills + offset))
             }
         }
     }
@@ -142,6 +143,8 @@ impl Emitter<'_, '_> {
             |place: Allocation| place.as_reg().map(|found| found.class() != RegClass::Int);
         let code = match (is_float(to), is_float(from)) {
             (Some(true), Some(_)) => Code::Movaps_xmm_xmmm128,
+            (Some(true), None) if self.code.has_vectors => Code::Movups_xmm_xmmm128,
+            (None, Some(true)) if self.code.has_vectors => Code::Movups_xmmm128_xmm,
             (Some(true), None) => Code::Movsd_xmm_xmmm64,
             (None, Some(true)) => Code::Movsd_xmmm64_xmm,
             (Some(false), None) => Code::Mov_r64_rm64,

@@ -13,6 +13,7 @@ mod conditions;
 mod layout;
 mod memory;
 mod operands;
+mod vectors;
 
 use iced_x86::Code;
 use polyemu_ir::analysis::{Cfg, Loops, Shape};
@@ -148,6 +149,7 @@ impl Selector<'_> {
             Op::Unary(op) => self.unary(value, op, node.args[0]),
             Op::Binary(op) => self.binary(value, op, node.args[0], node.args[1]),
             Op::Compare(_) | Op::Overflows(_) => self.truth_value(value),
+            Op::Vector(op) => self.vector(value, op),
             Op::Select => self.conditional_move(value),
             Op::DivideWide => self.divide_wide(value),
             Op::Load(access) => self.load(value, access),

@@ -22,6 +22,7 @@ mod sink;
 mod switch;
 mod thread;
 mod tidy;
+mod vectorise;
 
 use cells::Cells;
 use effects::EffectTable;
@@ -233,6 +234,9 @@ impl Work<'_> {
         sink::step_counters_last(&mut self.body);
         copy::split_returns(&mut self.body);
         self.tidy("moving code");
+        if has_cycle && vectorise::vectorise_loops(self.module, &mut self.body) {
+            self.tidy("vectorising");
+        }
     }
 
     /// Gives whether an indirect call became direct.

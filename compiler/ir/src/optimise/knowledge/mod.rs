@@ -8,4 +8,5 @@ mod transfer;
 
 pub use facts::Facts;
 pub use flow::Flow;
+pub use fold::evaluate;
 pub use range::Range;
