@@ -7,13 +7,17 @@
 #include <sys/stat.h>
 #include <x86intrin.h>
 
-static volatile long racy;
+static volatile unsigned long racy, order;
 
-__attribute__((noinline)) static long next(long value) { return value + 1; }
-
-static void *race(void *unused) {
-    for (int i = 0; i < 25000; i++) racy = next(racy);
-    return unused;
+static void *race(void *thread) {
+    for (int i = 0; i < 25000; i++) {
+        unsigned long seen = racy;
+        // Nearly every switch of threads falls between the load and the store.
+        for (volatile int wait = 0; wait < 10; wait++) {}
+        racy = seen + 1;
+        order = order * 31 + (unsigned long)thread;
+    }
+    return NULL;
 }
 
 int main(void) {
@@ -32,7 +36,7 @@ int main(void) {
     printf("ids %d %d %d, cpuid %x %x %x %x\n", getpid(), getppid(), getuid(), a, b, c, d);
     stat("entropy.c", &status);
     printf("file %lu %lu %ld %o\n", status.st_dev, status.st_ino, status.st_mtime, status.st_mode);
-    for (int i = 0; i < 3; i++) pthread_create(&threads[i], NULL, race, NULL);
+    for (long i = 0; i < 3; i++) pthread_create(&threads[i], NULL, race, (void *)i);
     for (int i = 0; i < 3; i++) pthread_join(threads[i], NULL);
-    printf("race %ld\n", racy);
+    printf("race %lu, order %lx\n", racy, order);
 }
