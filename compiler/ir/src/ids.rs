@@ -74,6 +74,10 @@ impl<K: Id, V> Table<K, V> {
         Table { items: vec![item; len], key: PhantomData }
     }
 
+    pub(crate) fn with_capacity(capacity: usize) -> Self {
+        Table { items: Vec::with_capacity(capacity), ..Table::default() }
+    }
+
     pub fn push(&mut self, item: V) -> K {
         self.items.push(item);
         K::new(self.items.len() - 1)

@@ -6,6 +6,7 @@
 
 mod arguments;
 mod cells;
+mod compact;
 mod copy;
 mod dead;
 mod effects;
@@ -250,6 +251,7 @@ impl Work<'_> {
     /// Clears up after a pass. Debug builds check the result.
     fn tidy(&mut self, pass: &str) {
         tidy::tidy(&mut self.body);
+        compact::compact_if_sparse(&mut self.body);
         if cfg!(debug_assertions) && self.body.nodes.len() <= LARGEST_VERIFIED_BODY {
             let verdict = self.module.verify_body(&self.module[self.id], &self.body);
             verdict.unwrap_or_else(|fault| panic!("after {pass}: {fault}"));
