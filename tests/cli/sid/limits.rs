@@ -37,6 +37,17 @@ fn compile_time_values_have_limits() {
     assert!(refusal("([] 100000 ([$1]) times!) @!").contains("nests deeper than 20000"));
 }
 
+#[test]
+fn a_header_has_a_limit_in_tokens_however_they_come() {
+    let scratch = Scratch::with("a.sid", "\"a.h\" c_load_header @!");
+    scratch.write("line.h", format!("#pragma {}", ";".repeat(10_000)));
+    for header in [";".repeat(3_000_001), "#include \"line.h\"\n".repeat(301)] {
+        scratch.write("a.h", header);
+        let run = scratch.polyemu(&["check", "a.sid"]);
+        run.exits_with(1).stderr_has(".h:1: more than 3000000 tokens");
+    }
+}
+
 /// The instructions that `code` takes, where `N` is a size.
 fn instructions(code: &str, size: usize) -> f64 {
     let scratch = Scratch::with("cost.sid", code.replace('N', &size.to_string()));

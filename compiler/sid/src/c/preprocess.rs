@@ -8,7 +8,7 @@ use polyemu_diagnostics::find_file;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::macros::{Macros, closing_index};
-use super::tokens::{Token, lines, spell};
+use super::tokens::{MAX_TOKENS, Token, lines, spell};
 use super::{HeaderSearch, condition};
 
 const MAX_INCLUDE_DEPTH: usize = 200;
@@ -85,6 +85,7 @@ struct Preprocessor {
     files: FxHashMap<PathBuf, Rc<Vec<Vec<Token>>>>,
     only_once: FxHashSet<PathBuf>,
     lines_read: usize,
+    tokens_read: usize,
     output: Vec<Token>,
 }
 
@@ -134,7 +135,11 @@ impl Preprocessor {
         let (mut open, mut text) = (Vec::<Conditional>::new(), Vec::new());
         for line in lines {
             let active = open.last().is_none_or(|innermost| innermost.active);
+            self.tokens_read += if active { line.len() } else { 0 };
             match line.as_slice() {
+                [first, ..] if self.tokens_read > MAX_TOKENS => {
+                    return Err(first.error(format!("more than {MAX_TOKENS} tokens")));
+                }
                 [hash, name, rest @ ..] if hash.is("#") => {
                     let is_conditional = self.conditional(name, rest, &mut open, file)?;
                     if active && !is_conditional {

@@ -9,6 +9,9 @@ use nom::combinator::{opt, recognize, verify};
 use nom::multi::many0_count;
 use nom::{IResult, Parser};
 
+/// Of one file, and of all the lines that are in force for one header.
+pub const MAX_TOKENS: usize = 3_000_000;
+
 #[derive(Clone)]
 pub struct Token {
     pub text: Rc<str>,
@@ -89,13 +92,16 @@ pub fn lines(source: &str, file: &str) -> Result<Vec<Vec<Token>>, String> {
     let (text, line_starts) = splice_lines(source);
     let (file, hidden): (Rc<str>, Rc<[Rc<str>]>) = (file.into(), Rc::new([]));
     let (mut lines, mut current, mut rest) = (Vec::new(), Vec::new(), text.as_str());
-    loop {
+    for count in 0.. {
         let (after, blanks) = many0_count(blank).parse(rest).unwrap_or((rest, 0));
         let line = line_starts.partition_point(|&start| start <= text.len() - after.len()) as u32;
         if after.starts_with("/*") {
             return Err(format!("{file}:{line}: unclosed comment"));
         }
         let Ok((after, text)) = token(after) else { break };
+        if count == MAX_TOKENS {
+            return Err(format!("{file}:{line}: more than {MAX_TOKENS} tokens"));
+        }
         if text == "\n" {
             lines.push(std::mem::take(&mut current));
         } else {
