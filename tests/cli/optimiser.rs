@@ -127,6 +127,78 @@ fn a_loop_that_accumulates_runs_four_turns_at_once() {
 }
 
 #[test]
+fn a_loop_with_a_formula_starts_at_its_last_turn() {
+    let source = "fn show(low: int, high: int) -> void {
+            let product: int = 1; let sum: int = 2;
+            for i in low .. high { product = product + low; sum = sum + i; }
+            print(product); print(sum);
+        }
+        fn main() -> int { CALLS return 0; }";
+    let spans = [(3, 3), (9, -9), (4, 5), (-7, 100_001), (i32::MIN, i32::MAX), (1, i32::MAX)];
+    let calls = spans.map(|(low, high)| format!("show({low}, {high});")).concat();
+    let expected = spans.map(|(low, high)| {
+        let (low, turns) = (i128::from(low), (i128::from(high) - i128::from(low)).max(0));
+        let (product, sum) = (1 + turns * low, 2 + turns * low + turns * (turns - 1) / 2);
+        format!("{}\n{}\n", product as i32, sum as i32)
+    });
+    let scratch = Scratch::with("a.turbo", source.replace("CALLS", &calls));
+    let run = scratch.polyemu(&["run", "a.turbo", "--max-instructions", "5000"]);
+    assert_eq!(run.succeeds().stdout, expected.concat());
+}
+
+#[test]
+fn loops_of_a_few_known_turns_are_written_out() {
+    let source = "fn main() -> int {
+            for start in 0 .. 30 {
+                let x: int = start;
+                for i in 0 .. 3 { for j in -1 .. 1 { x = x * x + i - j; } }
+                print(x);
+            }
+            return 0;
+        }";
+    let turns = || (0..3).flat_map(|i| (-1..1).map(move |j| i - j));
+    let mix = |x: i32| format!("{}\n", turns().fold(x, |x, by| x.wrapping_mul(x).wrapping_add(by)));
+    let ir = optimised("a.turbo", source, &(0..30).map(mix).collect::<String>(), "main");
+    assert_eq!(one_block_loop(&ir).matches(" mul ").count(), 6, "{ir}");
+}
+
+#[test]
+fn a_call_that_some_paths_have_made_is_not_made_again() {
+    let source = "fn choose(n: int, k: int) -> int {
+            if k == 0 || k == n { return 1; }
+            return choose(n - 1, k - 1) + choose(n - 1, k);
+        }
+        fn main() -> int { print(choose(24, 12)); return 0; }";
+    // As written, it makes two calls for each unit of its result.
+    let scratch = Scratch::with("a.turbo", source);
+    let run = scratch.polyemu(&["run", "a.turbo", "--max-instructions", "2704156"]);
+    assert_eq!(run.succeeds().stdout, "2704156\n");
+}
+
+#[test]
+fn a_search_branches_only_if_its_targets_lie_close_together() {
+    let source = "fn main() -> int {
+            let total: int = 0;
+            for i in 0 .. 99 {
+                let n: int = TARGET; let low: int = 0; let high: int = 46341;
+                while low + 1 < high {
+                    let middle: int = (low + high) / 2;
+                    if middle * middle <= n { low = middle; } else { high = middle; }
+                }
+                total = total + low;
+            }
+            print(total);
+            return 0;
+        }";
+    for (factor, selects) in [(7, false), (20_000_003, true)] {
+        let total: i32 = (0..99).map(|i: i32| (i * factor).isqrt()).sum();
+        let source = source.replace("TARGET", &format!("i * {factor}"));
+        let ir = optimised("a.turbo", &source, &format!("{total}\n"), "main");
+        assert_eq!(ir.contains("select"), selects, "{ir}");
+    }
+}
+
+#[test]
 fn with_cells_live_in_registers() {
     let source = "import stdlib/stdlib.sl
         word triangle 0 with n total in

@@ -1,4 +1,4 @@
-//! Long loops that only count and accumulate, which the optimiser runs four turns at a time.
+//! Long loops that only count and accumulate, which the optimiser skips, or runs four turns at a time.
 
 use super::code::Code;
 use super::program::{Generator, Type};
@@ -24,8 +24,15 @@ impl Generator {
 
         let mut body = Code::default();
         let depth = if totals.len() > 3 { 1 } else { 2 };
+        // Sums of bare counters have a formula, whether they come before the steps or after.
+        let (has_formula, mut late) = (self.random.chance(30), Code::default());
         for total in &totals {
-            body.push(&self.accumulation(total, &inputs, depth));
+            let sum = total.assign(&total.binary("+", &self.random.pick(&inputs)));
+            match has_formula {
+                true if self.random.chance(50) => late.push(&sum),
+                true => body.push(&sum),
+                false => body.push(&self.accumulation(total, &inputs, depth)),
+            }
         }
         let step: i32 = self.random.pick(&[1, 1, 1, -1, -1, 2, -4, 3]);
         body.push(&counters[0].assign(&counters[0].with("+", step)));
@@ -34,6 +41,7 @@ impl Generator {
                 if self.random.chance(50) { fixed.clone() } else { Code::int(self.constant()) };
             body.push(&counter.assign(&counter.binary("+", &by)));
         }
+        body.push(&late);
         let distance =
             fixed.with("%", 9).with("+", 20 + self.random.below(20) as i32).with("*", step);
         code.push(&bound.assign(&counters[0].binary("+", &distance)));

@@ -9,6 +9,7 @@
 mod accumulation;
 mod code;
 mod expression;
+mod overlap;
 mod program;
 mod statement;
 

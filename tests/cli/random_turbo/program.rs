@@ -111,6 +111,23 @@ impl Generator {
             turbo.push(format!("{}: {}", name.turbo, ty.name()));
             c.push(format!("int {}", name.c));
         }
+        let mut types = function.parameters.iter().copied().map(Some).chain([function.result]);
+        let is_all_ints = types.all(|ty| ty == Some(Type::Int));
+        let body = if function.is_recursive && is_all_ints && self.random.chance(50) {
+            let names: Vec<_> = self.scope.variables.iter().map(|it| it.name.clone()).collect();
+            self.overlapping_recursion(&function.name, &names)
+        } else {
+            self.body(function)
+        };
+        let result = function.result.map_or("void", Type::name);
+        Code::fill(
+            &format!("fn {{0}}({}) -> {result} {{\n{{1}}}}\n", turbo.join(", ")),
+            &format!("static int {{0}}({}) {{ ENTER\n{{1}}}}\n", c.join(", ")),
+            &[&function.name, &body],
+        )
+    }
+
+    fn body(&mut self, function: &Function) -> Code {
         let mut body = Code::default();
         self.recursions_left = 0;
         if function.is_recursive {
@@ -125,12 +142,7 @@ impl Generator {
         }
         body.push(&self.statements(count));
         body.push(&self.return_statement());
-        let result = function.result.map_or("void", Type::name);
-        Code::fill(
-            &format!("fn {{0}}({}) -> {result} {{\n{{1}}}}\n", turbo.join(", ")),
-            &format!("static int {{0}}({}) {{ ENTER\n{{1}}}}\n", c.join(", ")),
-            &[&function.name, &body],
-        )
+        body
     }
 
     fn main_body(&mut self) -> Code {

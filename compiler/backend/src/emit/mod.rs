@@ -4,6 +4,7 @@ mod calls;
 mod flags;
 mod instruction;
 mod liveness;
+mod order;
 
 use iced_x86::{Code, ConditionCode, Instruction, MemoryOperand, Register};
 use polyemu_ir::{Convention, FuncId, Width};
@@ -47,11 +48,8 @@ pub fn emit(
     frame: &Frame,
 ) {
     let labels = code.blocks.iter().map(|_| output.encoder.label()).collect();
-    let destinations = destinations(code, steps, frame);
-    let is_written = |&block: &usize| destinations[block] == block;
-    let (cold, mut order): (Vec<_>, Vec<_>) =
-        (0..code.blocks.len()).filter(is_written).partition(|&block| code.blocks[block].cold);
-    order.extend(cold);
+    let destinations = order::destinations(code, steps, frame);
+    let order = order::order(code, steps, &destinations);
     let live_out = liveness::live_out(code, steps);
 
     let mut emitter = Emitter {
@@ -67,44 +65,19 @@ pub fn emit(
         pushed: 0,
     };
     emitter.output.mark(id, emitter.output.module[id].origin);
-    for (position, &block) in order.iter().enumerate() {
-        emitter.block(block, order.get(position + 1).copied(), live_out[block]);
+    for (position, &(block, starts_inner_loop)) in order.iter().enumerate() {
+        if starts_inner_loop && !emitter.output.module[id].cold {
+            emitter.output.encoder.align(LOOP_ALIGNMENT, MOST_LOOP_PADDING);
+        }
+        emitter.block(block, order.get(position + 1).map(|next| next.0), live_out[block]);
     }
     emitter.report_overflow();
     output.finish_function(id);
 }
 
-fn destinations(code: &MachineCode, steps: &[Vec<Step>], frame: &Frame) -> Vec<usize> {
-    let mut destinations: Vec<usize> = (0..code.blocks.len()).collect();
-    for (index, block) in code.blocks.iter().enumerate().skip(1).rev() {
-        let [Step::Inst(Inst { kind: Kind::Jump, .. }, _)] = steps[index][..] else {
-            continue;
-        };
-        let next = block.successors[0].index();
-        let mut neighbours = block.predecessors.iter().chain(&block.successors);
-        let keeps_frame =
-            neighbours.all(|other| frame.inside[other.index()] == frame.inside[index]);
-        // Of a cycle of empty blocks, one has to stay.
-        if keeps_frame && follow(&destinations, next) != index {
-            destinations[index] = follow(&destinations, next);
-        }
-    }
-    (0..destinations.len()).map(|block| follow(&destinations, block)).collect()
-}
-
-fn follow(destinations: &[usize], mut block: usize) -> usize {
-    while destinations[block] != block {
-        block = destinations[block];
-    }
-    block
-}
-
 impl Emitter<'_, '_> {
     fn block(&mut self, index: usize, next: Option<usize>, live_out: RegSet) {
         let (block, inside) = (&self.code.blocks[index], &self.frame.inside);
-        if self.code.starts_inner_loop(index) && !self.output.module[self.id].cold {
-            self.output.encoder.align(LOOP_ALIGNMENT, MOST_LOOP_PADDING);
-        }
         self.output.encoder.bind(self.labels[index]);
         // On an edge into the frame, the prologue goes in whichever block has only that edge.
         let starts_outside = match block.predecessors[..] {

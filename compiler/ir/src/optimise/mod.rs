@@ -8,9 +8,11 @@ mod arguments;
 mod cells;
 mod compact;
 mod copy;
+mod counted;
 mod dead;
 mod effects;
 mod floats;
+mod foresee;
 mod hoist;
 mod inline;
 mod knowledge;
@@ -18,6 +20,7 @@ mod lookup;
 mod recursion;
 mod rotate;
 mod select;
+mod share;
 mod simplify;
 mod sink;
 mod switch;
@@ -188,17 +191,24 @@ impl Work<'_> {
     /// Unrolls for as long as that makes some calls the same as others. Gives whether it did.
     fn unroll_to_share_calls(&mut self) -> bool {
         let original = self.body.clone();
-        let per_copy = inline::calls_itself(self.id, &original);
+        let per_copy = self.hot_calls();
         for round in 0..MOST_ROUNDS {
-            let (before, calls) = (self.body.clone(), inline::calls_itself(self.id, &self.body));
-            if !self.unroll(&original, 1)
-                || inline::calls_itself(self.id, &self.body) >= calls * per_copy
-            {
+            let (before, calls) = (self.body.clone(), self.hot_calls());
+            let unrolled = self.unroll(&original, 1);
+            if unrolled && share::share_calls(self.module, self.id, &mut self.body) {
+                self.tidy("sharing calls");
+                self.thread_jumps();
+            }
+            if !unrolled || self.hot_calls() >= calls * per_copy {
                 self.body = before;
                 return round > 0;
             }
         }
         true
+    }
+
+    fn hot_calls(&self) -> usize {
+        inline::hot_calls_of(self.id, &self.body).len()
     }
 
     fn finish(&mut self) {
@@ -227,6 +237,9 @@ impl Work<'_> {
         if changed {
             self.simplify(Options::default());
         }
+        if has_cycle {
+            self.shorten_loops();
+        }
         floats::load_constants(self.module, &mut self.body);
         if has_cycle {
             hoist::hoist_invariants(self.module, &self.shared.effects, &mut self.body);
@@ -237,6 +250,19 @@ impl Work<'_> {
         self.tidy("moving code");
         if has_cycle && vectorise::vectorise_loops(self.module, &mut self.body) {
             self.tidy("vectorising");
+        }
+    }
+
+    fn shorten_loops(&mut self) {
+        for _ in 0..MOST_ROUNDS {
+            if !counted::unroll_short_loops(self.module, &mut self.body) {
+                break;
+            }
+            self.tidy("writing out loops");
+            self.simplify(Options::default());
+        }
+        if counted::skip_to_last_turns(self.module, &mut self.body) {
+            self.simplify(Options::default());
         }
     }
 

@@ -1,6 +1,7 @@
 //! If-conversion: a branch whose arms only compute a few values becomes selections, which cannot be
 //! mispredicted.
 
+use super::foresee::foreseeable_branches;
 use crate::analysis::{Cfg, Shape};
 use crate::{
     BinaryOp, Block, BlockData, Body, Cond, Edge, Exit, ExitKind, Module, Op, Type, Value,
@@ -19,12 +20,16 @@ fn cost(op: Op, ty: Type) -> usize {
 
 /// Gives whether any branch was converted.
 pub fn convert_branches(module: &Module, body: &mut Body) -> bool {
-    let Shape { cfg, cold, .. } = Shape::new(module, body);
+    let shape = Shape::new(module, body);
+    let (is_foreseeable, Shape { cfg, cold, .. }) = (foreseeable_branches(body, &shape), shape);
     let mut converted = false;
     // Last first, so that the inner branch of an `else if` is gone when the outer is met.
     for &block in cfg.order.iter().rev() {
         let exit = &body[block].exit;
-        if exit.kind != ExitKind::Branch || exit.targets().any(|next| cold[next]) {
+        if exit.kind != ExitKind::Branch
+            || exit.targets().any(|next| cold[next])
+            || is_foreseeable[block]
+        {
             continue;
         }
         let is_arm = |&next: &Block| {

@@ -51,6 +51,12 @@ pub fn calls_itself(id: FuncId, body: &Body) -> usize {
     body.instructions().filter(|node| direct_callee(node) == Some(id)).count()
 }
 
+/// The calls of `id`, apart from those in blocks that are marked cold.
+pub fn hot_calls_of(id: FuncId, body: &Body) -> Vec<Value> {
+    let insts = body.blocks.values().filter(|data| !data.cold).flat_map(|data| &data.insts);
+    insts.copied().filter(|&inst| direct_callee(&body[inst]) == Some(id)).collect()
+}
+
 /// None if the body needs a frame of its own.
 fn size(module: &Module, body: &Body) -> Option<usize> {
     let Shape { cfg, cold, .. } = Shape::new(module, body);
@@ -177,11 +183,7 @@ impl Inliner {
 
 /// Inlines a small function's calls of itself, once. Gives whether it did.
 pub fn unroll(module: &Module, id: FuncId, body: &mut Body, original: &Body) -> bool {
-    let calls = body.blocks.values().flat_map(|data| &data.insts);
-    let calls: Vec<_> = calls
-        .filter(|&&inst| direct_callee(&body[inst]) == Some(id))
-        .map(|&inst| (inst, id))
-        .collect();
+    let calls: Vec<_> = hot_calls_of(id, body).into_iter().map(|call| (call, id)).collect();
     let fits = |(own, added): (usize, usize)| own + calls.len() * added <= UNROLLED;
     let may_inline =
         module[id].inline != Inline::Never && body.slots.is_empty() && !calls.is_empty();

@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{LANES, is_defined_in};
+use super::LANES;
+use crate::optimise::counted::is_defined_in;
 use crate::optimise::knowledge::evaluate;
 use crate::{BinaryOp, Block, Body, Cond, Edge, Exit, Op, Origin, Type, UnaryOp, Value, VectorOp};
 
