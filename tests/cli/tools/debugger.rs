@@ -90,6 +90,34 @@ fn gdb_breaks_on_a_line_goes_back_and_repeats_no_output() {
 }
 
 #[test]
+fn gdb_goes_back_out_of_a_call_and_over_lines() {
+    let commands = [
+        "break debuggee.c:10",
+        "continue",
+        "continue",
+        "delete",
+        "reverse-finish",
+        "reverse-next 3",
+        "print i",
+        "kill",
+    ];
+    debug(&debuggee(), &["guest"], &commands).shows(&[
+        "add (amount=2)",
+        "debuggee.c:22",
+        "24\t        write(log",
+        "$1 = 1",
+    ]);
+}
+
+#[test]
+fn an_interrupt_stops_an_endless_program() {
+    // What Ctrl-C does, as soon as the program runs.
+    let interrupt = "python gdb.events.cont.connect(lambda _: gdb.post_event(lambda: gdb.execute('interrupt')))";
+    debug(&assembly("jmp _start"), &["a.asm"], &[interrupt, "continue", "kill"])
+        .shows(&["received signal SIGINT", "killed]"]);
+}
+
+#[test]
 fn a_step_back_undoes_registers_and_memory() {
     let scratch = assembly("mov ebx, 5\npush rbx\nmovq xmm1, rbx\ninc qword [rsp]");
     let state = "printf \"<%d %d %d>\\n\", $rbx, *(int *)$rsp, $xmm1.v2_int64[0]";
