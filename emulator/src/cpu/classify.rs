@@ -85,6 +85,26 @@ fn is_available(feature: &CpuidFeature) -> bool {
     )
 }
 
+/// Whether its operand in memory must lie at a multiple of 16. The engine does not check that.
+pub fn needs_alignment(instruction: &Instruction) -> bool {
+    use Mnemonic::*;
+    instruction.memory_size().size() == 16
+        && instruction.op_kinds().any(|kind| kind == OpKind::Memory)
+        && !matches!(
+            instruction.mnemonic(),
+            Movups
+                | Movupd
+                | Movdqu
+                | Lddqu
+                | Pcmpestri
+                | Pcmpestri64
+                | Pcmpestrm
+                | Pcmpestrm64
+                | Pcmpistri
+                | Pcmpistrm
+        )
+}
+
 /// A string instruction that the engine runs one element at a time, as a loop to itself.
 pub fn repeats(instruction: &Instruction) -> bool {
     instruction.is_string_instruction()

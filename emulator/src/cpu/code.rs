@@ -5,7 +5,7 @@ use std::rc::Rc;
 use iced_x86::{Decoder, DecoderError, DecoderOptions, Instruction};
 use rustc_hash::FxHashMap;
 
-use super::classify::{Class, branches, classify, repeats};
+use super::classify::{Class, branches, classify, needs_alignment, repeats};
 use super::effects::Effects;
 use crate::Block;
 use crate::memory::{Denial, Frame, Intent, Memory, PAGE, page_floor};
@@ -18,6 +18,8 @@ pub struct Code {
     pub class: Class,
     /// It lies in a frame that is writable meanwhile.
     pub volatile: bool,
+    /// Some instruction of it does.
+    pub needs_alignment: bool,
     pub ends_in_branch: bool,
     /// The address of the last instruction, if that repeats.
     pub repeats_at: Option<u64>,
@@ -69,7 +71,9 @@ impl Library {
                 self.add(key, bytes, instructions, false)
             }
         };
-        (code.class == Class::Plain).then_some(code)
+        // Without rewrite.c, only stepping checks alignment.
+        let is_checked = cfg!(rewrites_blocks) || !code.needs_alignment;
+        (code.class == Class::Plain && is_checked).then_some(code)
     }
 
     /// The instruction at `address`, or the address that cannot be fetched and why.
@@ -114,6 +118,7 @@ impl Library {
         let code = Rc::new(Code {
             class: unusual.unwrap_or(Class::Plain),
             volatile,
+            needs_alignment: instructions.iter().any(needs_alignment),
             ends_in_branch: branches(&last),
             repeats_at: repeats(&last).then_some(last.ip()),
             effects: if size == 0 { Effects::of(&last) } else { Effects::default() },
@@ -129,6 +134,14 @@ impl Library {
         }
         code
     }
+}
+
+/// Whether the instruction at `address` needs an aligned operand.
+pub fn needs_alignment_at(memory: &mut Memory, address: u64) -> bool {
+    let mut bytes = [0; LONGEST_INSTRUCTION];
+    let available = memory.accessible(address, bytes.len(), Intent::Execute);
+    let bytes = &mut bytes[..available];
+    memory.peek(address, bytes).is_ok() && needs_alignment(&decoder(bytes, address).decode())
 }
 
 fn decoder(bytes: &[u8], address: u64) -> Decoder<'_> {

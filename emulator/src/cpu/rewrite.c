@@ -2,9 +2,10 @@
 //
 // As Unicorn emits it, every block starts with two calls (our hook, and a check for a request to
 // stop), and every indirect jump makes a third. The pass burns the block's fuel inline instead,
-// calls the hook only when that has run out, and looks up jump targets inline. It changes no result:
-// without it the same hook does the same counting. It is in C because it uses the engine's own
-// headers, whose version is pinned.
+// calls the hook only when that has run out, looks up jump targets inline, and has the TLB check the
+// alignment of SSE operands. It changes no result: without it the same hook does the same counting,
+// and such operands are checked by stepping. It is in C because it uses the engine's own headers,
+// whose version is pinned.
 
 #include "qemu/osdep.h"
 
@@ -37,6 +38,7 @@ typedef struct {
     void *link;
     uc_cb_hookcode_t on_block;
     Plan (*plan)(void *link, uint64_t address, uint32_t size);
+    bool (*needs_alignment)(void *link, uint64_t address);
 } Client;
 
 typedef struct {
@@ -179,6 +181,27 @@ static void look_up_inline(Pass *pass, TCGOp *call) {
     move_before(s, mark, call);
 }
 
+// The engine moves 16 bytes as two halves, the lower first.
+static void demand_alignment(Pass *pass) {
+    TCGOp *op, *lower = NULL;
+    uint64_t address = 0;
+    QTAILQ_FOREACH(op, &pass->uc->tcg_ctx->ops, link) {
+        if (op->opc == INDEX_op_insn_start) {
+            address = op->args[0];
+            lower = NULL;
+        } else if (op->opc == INDEX_op_qemu_ld_i64 || op->opc == INDEX_op_qemu_st_i64) {
+            if (lower && lower->opc == op->opc && pass->client.needs_alignment(pass->client.link, address)) {
+                lower->args[2] = make_memop_idx(MO_LEQ | MO_ALIGN_16, get_mmuidx(lower->args[2]));
+            }
+            lower = op;
+        }
+    }
+}
+
+static void on_misaligned(CPUState *cpu, vaddr address, MMUAccessType kind, int mode, uintptr_t from) {
+    raise_exception_ra(cpu->env_ptr, EXCP0D_GPF, from);
+}
+
 static bool calls(const TCGOp *op, void *helper) {
     return op->opc == INDEX_op_call && op->args[TCGOP_CALLO(op) + TCGOP_CALLI(op)] == (TCGArg)helper;
 }
@@ -187,6 +210,7 @@ static void rewrite(Pass *pass, const HookedRegion *block) {
     TCGContext *s = pass->uc->tcg_ctx;
     Plan plan = pass->client.plan(pass->client.link, block->start, block->length);
     pass->cover->begin = pass->cover->end = block->start;
+    demand_alignment(pass);
     TCGOp *op, *next, *first = NULL;
     QTAILQ_FOREACH_SAFE(op, &s->ops, link, next) {
         if (first) {
@@ -240,6 +264,7 @@ void polyemu_rewrite_blocks(uc_engine *uc, struct hook *hook, const Client *clie
     hook->hooked_regions = g_hash_table_new_full(same_hash, on_look_up, g_free, NULL);
     g_hash_table_insert(hook->hooked_regions, pass, pass);
     uc->add_inline_hook = emit_once;
+    uc->cpu->cc->do_unaligned_access = on_misaligned;
     // Or each load and store is followed by a call that asks whether a memory hook wants to stop.
     uc->no_exit_request = true;
 }

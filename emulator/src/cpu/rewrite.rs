@@ -26,10 +26,11 @@ pub struct Client {
     /// Room for a passage for each unit of fuel, while blocks leave a trail.
     pub trail: *mut Passage,
     pub trail_length: *mut u64,
-    /// Passed to both functions.
+    /// Passed to the functions.
     pub link: *mut c_void,
     pub on_block: unsafe extern "C" fn(*mut uc_engine, u64, u32, *mut c_void),
     pub plan: unsafe extern "C" fn(*mut c_void, u64, u32) -> Entry,
+    pub needs_alignment: unsafe extern "C" fn(*mut c_void, u64) -> bool,
 }
 
 /// Rewrites all blocks from now on, if this build can.

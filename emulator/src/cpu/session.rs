@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use iced_x86::Register;
 
-use super::code::{Code, Library};
+use super::code::{Code, Library, needs_alignment_at};
 use super::engine::{Engine, Hooks};
 use super::rewrite::Entry;
 use super::{Exit, Job, TRAP_FLAG, Trap};
@@ -227,6 +227,10 @@ impl Hooks for Session<'_, '_> {
 
     fn translation(&mut self, address: u64, size: u32) -> Entry {
         if self.stepping { Entry::Freely } else { self.plan_entry(address, size as u16) }
+    }
+
+    fn needs_alignment(&mut self, address: u64) -> bool {
+        !self.stepping && needs_alignment_at(self.job.memory, address)
     }
 
     fn tlb_miss(&mut self, page: u64, intent: Intent) -> Option<Grant> {

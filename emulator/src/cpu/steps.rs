@@ -64,7 +64,13 @@ impl Session<'_, '_> {
         };
         let instruction = &code.block.instructions[0];
         let raise = |vector| Some(Exit::Trap(Trap::exception(vector, rip, Some(instruction))));
+        let is_misaligned = || {
+            let mut accesses =
+                code.effects.accesses(instruction, &self.job.context.registers, None);
+            accesses.any(|access| access.address % 16 != 0)
+        };
         match code.class {
+            Class::Plain if code.needs_alignment && is_misaligned() => raise(Trap::PROTECTION),
             Class::Plain if is_syscall(instruction) => Some(Exit::Serve(code)),
             Class::Served => Some(Exit::Serve(code)),
             Class::Privileged => raise(Trap::PROTECTION),

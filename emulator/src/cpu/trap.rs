@@ -2,6 +2,7 @@
 
 use iced_x86::{Formatter, Instruction, NasmFormatter};
 
+use super::classify::needs_alignment;
 use crate::memory::{Denial, Intent};
 use crate::{Fault, Signal};
 
@@ -51,6 +52,9 @@ impl Trap {
             Trap::BREAKPOINT => (Signal::TRAP, SI_KERNEL, 0, "breakpoint"),
             Trap::INVALID => (Signal::ILL, 2, rip, "invalid instruction"),
             Trap::X87 => (Signal::FPE, 7, rip, "unmasked x87 exception"),
+            _ if instruction.is_some_and(needs_alignment) => {
+                (Signal::SEGV, SI_KERNEL, 0, "memory operand not aligned to 16 bytes")
+            }
             _ => (Signal::SEGV, SI_KERNEL, 0, "privileged instruction or misaligned operand"),
         };
         let fault = Fault { cause: cause.to_owned(), instruction: instruction.map(disassemble) };

@@ -8,7 +8,7 @@ use iced_x86::{
     RflagsBits,
 };
 
-use super::{compile, emulated};
+use super::{c_guest, compile, counted, emulate, emulated};
 use crate::support::{Scratch, finish};
 
 const PREFIXES: [&[u8]; 8] =
@@ -147,8 +147,8 @@ fn describe(instruction: &Instruction, bytes: &[u8]) -> String {
     format!("{bytes} {:x} {float_size} {text}\n", defined | uses_mmx | low_halves)
 }
 
-/// Each form of each instruction, with registers and with `[rsi]`, and with several immediates.
-fn all_instructions() -> String {
+/// Each form of each instruction, with registers and with `[rsi]`.
+fn all_forms() -> impl Iterator<Item = (Instruction, Vec<u8>)> {
     let mut forms = BTreeMap::new();
     for (prefix, map) in
         PREFIXES.into_iter().flat_map(|prefix| OPCODE_MAPS.map(|map| (prefix, map)))
@@ -169,8 +169,13 @@ fn all_instructions() -> String {
             }
         }
     }
+    forms.into_values()
+}
+
+/// Each form with several immediates.
+fn all_instructions() -> String {
     let mut lines = String::new();
-    for (instruction, mut bytes) in forms.into_values() {
+    for (instruction, mut bytes) in all_forms() {
         lines += &describe(&instruction, &bytes);
         let has_immediate = instruction.op_kinds().any(|kind| kind == OpKind::Immediate8)
             && bytes.ends_with(&[FILLER]);
@@ -194,4 +199,42 @@ fn every_instruction_computes_what_the_real_cpu_does() {
     let wrong: Vec<_> =
         native.lines().zip(ours.lines()).filter(|(a, b)| a != b).map(|(line, _)| line).collect();
     assert!(wrong.is_empty(), "{} differ:\n{}", wrong.len(), wrong.join("\n"));
+}
+
+#[test]
+fn a_misaligned_operand_faults_where_it_does_on_the_real_cpu() {
+    let is_sse = |(form, _): &(Instruction, _)| {
+        form.memory_base() == Register::RSI && form.to_string().contains("xmm")
+    };
+    let attempt = |(form, bytes): (Instruction, Vec<u8>)| {
+        let bytes = bytes.iter().map(u8::to_string).collect::<Vec<_>>().join(",");
+        format!("TRY(\"{form}\", \"{bytes}\")\n")
+    };
+    let attempts: String = all_forms().filter(is_sse).map(attempt).collect();
+    let scratch = c_guest(&format!(
+        r#"#include <setjmp.h>
+        #include <signal.h>
+        #include <stdio.h>
+        static sigjmp_buf back;
+        static _Alignas(16) char data[32];
+        static void caught(int number, siginfo_t *info, void *context) {{ siglongjmp(back, info->si_code); }}
+        #define TRY(name, bytes) {{ int code = sigsetjmp(back, 1); \
+            if (!code) __asm__ volatile(".byte " bytes : : "S"(data + 8) : "rax", "rcx", "rdx", "memory"); \
+            printf("%s: %d\n", name, code); }}
+        int main(void) {{
+            sigaction(SIGSEGV, &(struct sigaction){{.sa_sigaction = caught, .sa_flags = SA_SIGINFO}}, 0);
+            {attempts}
+        }}"#
+    ));
+    let native = scratch.run("./guest", &[]).succeeds().stdout;
+    assert!(native.matches(": 128").count() > 100 && native.matches(": 0").count() > 50);
+    // A trace steps, and a plain run does not.
+    let counts = ["--seed=0", "--trace=/dev/null"].map(|option| {
+        let ours =
+            emulate(&scratch, &[option, "--stats=stats.json"], &["./guest"]).succeeds().stdout;
+        let wrong: Vec<_> = native.lines().zip(ours.lines()).filter(|(a, b)| a != b).collect();
+        assert!(ours == native, "{option}: {wrong:#?}");
+        counted(&scratch)
+    });
+    assert_eq!(counts[0], counts[1]);
 }

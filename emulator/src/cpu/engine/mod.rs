@@ -33,6 +33,8 @@ pub trait Hooks {
     fn block(&mut self, address: u64, size: u32);
     /// While a block is translated.
     fn translation(&mut self, address: u64, size: u32) -> Entry;
+    /// While the instruction at `address` is translated, if it moves 16 bytes.
+    fn needs_alignment(&mut self, address: u64) -> bool;
     /// `None` ends the run at the instruction that missed.
     fn tlb_miss(&mut self, page: u64, intent: Intent) -> Option<Grant>;
     fn exception(&mut self, vector: u32);
@@ -80,6 +82,11 @@ unsafe extern "C" fn on_block(_: *mut uc_engine, address: u64, size: u32, link: 
 unsafe extern "C" fn on_translation(link: *mut c_void, address: u64, size: u32) -> Entry {
     // SAFETY: this is a callback.
     unsafe { Link::hooks(link) }.map_or(Entry::ByHook, |hooks| hooks.translation(address, size))
+}
+
+unsafe extern "C" fn on_wide_access(link: *mut c_void, address: u64) -> bool {
+    // SAFETY: this is a callback.
+    unsafe { Link::hooks(link) }.is_some_and(|hooks| hooks.needs_alignment(address))
 }
 
 unsafe extern "C" fn on_tlb_miss(
@@ -188,6 +195,7 @@ impl Engine {
             link,
             on_block,
             plan: on_translation,
+            needs_alignment: on_wide_access,
         };
         // SAFETY: the link, which holds the counter, outlives the engine.
         unsafe { rewrite::install(handle, block_hook, &client) };
