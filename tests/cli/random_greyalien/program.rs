@@ -204,9 +204,10 @@ impl Generator {
         let (outer, leaked) = (self.variables.len(), self.define(Kind::Int));
         let body = self.loop_body(depth);
         self.variables.truncate(outer + usize::from(trips > 0));
+        // It counts first, since any expression may hold a `continue`.
         format!(
-            "let {counter} = {trips};\nwhile {counter} {{\nlet {leaked} = {first};\n\
-             set {counter} = {counter} - 1;\n{body}}}\n"
+            "let {counter} = {trips};\nwhile {counter} {{\nset {counter} = {counter} - 1;\n\
+             let {leaked} = {first};\n{body}}}\n"
         )
     }
 
