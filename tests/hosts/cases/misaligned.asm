@@ -1,4 +1,4 @@
-; The second load faults, in the middle of a block.
+; `addps` faults, in the middle of a block.
 global _start
 _start: movaps xmm0, [rsp]
         push rax

@@ -20,9 +20,12 @@ pub fn foreseeable_branches(body: &Body, shape: &Shape) -> Table<Block, bool> {
         let &test = exit.args.first().filter(|_| exit.kind == ExitKind::Branch)?;
         let Op::Compare(cond) = body[test].op else { return None };
         let tracer = Tracer { body, shape, homes: &homes, header };
-        let is_ordering = !matches!(cond, Cond::Eq | Cond::Ne);
-        let sources =
-            tracer.rhythm(test).or_else(|| tracer.search(test).filter(|_| is_ordering))?;
+        // Either a rhythm, or a guess in a search.
+        let moving = tracer.moving_operand(test)?;
+        let sources = tracer.stepping_sources(moving).or_else(|| match cond {
+            Cond::Eq | Cond::Ne => None,
+            _ => tracer.search(test, moving),
+        })?;
 
         let is_join = |home: Block| {
             exit.targets().any(|arm| arm == home || body[arm].exit.targets().eq([home]))
@@ -33,7 +36,7 @@ pub fn foreseeable_branches(body: &Body, shape: &Shape) -> Table<Block, bool> {
 }
 
 /// The operations through which a value is traced, besides choices and negations.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Through {
     Nothing,
     Steps,
@@ -50,20 +53,15 @@ struct Tracer<'a> {
 }
 
 impl Tracer<'_> {
-    /// The sources of the tested value, if it moves by fixed amounts.
-    fn rhythm(&self, test: Value) -> Option<Vec<Value>> {
-        self.stepping_sources(self.moving_operand(test)?)
-    }
-
     /// The sources of a guess, if it is compared with a target that creeps in the loop around.
-    fn search(&self, test: Value) -> Option<Vec<Value>> {
-        let guess = self.moving_operand(test)?;
+    fn search(&self, test: Value, guess: Value) -> Option<Vec<Value>> {
         let &target = self.body[test].args.iter().find(|&&arg| arg != guess)?;
         let outer = Tracer { header: self.shape.loops.around(self.header).nth(1)?, ..*self };
         outer.stepping_sources(target)?;
         self.sources(guess, Through::Arithmetic(target))
     }
 
+    /// The sources of `value`, if it moves by fixed amounts.
     fn stepping_sources(&self, value: Value) -> Option<Vec<Value>> {
         let is_step = |&value: &Value| matches!(self.body[value].op, Op::Binary(_));
         let sources = self.sources(self.unscaled(value), Through::Steps)?;

@@ -148,13 +148,7 @@ impl Work<'_> {
     }
 
     fn thread_jumps(&mut self) {
-        for _ in 0..MOST_ROUNDS {
-            if !thread::thread_jumps(self.module, &mut self.body) {
-                break;
-            }
-            self.tidy("threading");
-            self.simplify(Options::default());
-        }
+        self.repeat("threading", thread::thread_jumps);
     }
 
     fn reduce_recursion(&mut self) {
@@ -254,14 +248,19 @@ impl Work<'_> {
     }
 
     fn shorten_loops(&mut self) {
-        for _ in 0..MOST_ROUNDS {
-            if !counted::unroll_short_loops(self.module, &mut self.body) {
-                break;
-            }
-            self.tidy("writing out loops");
+        self.repeat("writing out loops", counted::unroll_short_loops);
+        if counted::skip_to_last_turns(self.module, &mut self.body) {
             self.simplify(Options::default());
         }
-        if counted::skip_to_last_turns(self.module, &mut self.body) {
+    }
+
+    /// Runs a pass and simplifies its result, for as long as it changes the body.
+    fn repeat(&mut self, name: &str, pass: fn(&Module, &mut Body) -> bool) {
+        for _ in 0..MOST_ROUNDS {
+            if !pass(self.module, &mut self.body) {
+                break;
+            }
+            self.tidy(name);
             self.simplify(Options::default());
         }
     }
