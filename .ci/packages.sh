@@ -18,6 +18,7 @@ test   sqlite3          sqlite       sqlite      -
 test   gdb              gdb          gdb         -
 test   nasm             nasm         nasm        nasm
 test   python3          python3      python      python
+test   strace           strace       strace      -
 test   time             time         time        -
 test   tmux             tmux         tmux        -
 test   valgrind         valgrind     valgrind    -

@@ -2,6 +2,7 @@
 
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::FmtSpan;
 use tracing_subscriber::prelude::*;
 
 pub fn start(verbosity: u8) {
@@ -13,6 +14,9 @@ pub fn start(verbosity: u8) {
         (2, _) => Targets::new().with_default(Level::DEBUG),
         _ => Targets::new().with_default(Level::TRACE),
     };
-    let layer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr);
+    // A span's line comes at its end, with the time that it took.
+    let layer = tracing_subscriber::fmt::layer()
+        .with_span_events(FmtSpan::CLOSE)
+        .with_writer(crate::output::stderr);
     tracing_subscriber::registry().with(layer).with(targets).init();
 }

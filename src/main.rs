@@ -10,11 +10,14 @@ mod output;
 mod program;
 
 use std::ffi::OsString;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{ArgAction, Parser};
+use polyemu_diagnostics::printable;
 
 use commands::Command;
+use failure::{Failure, Outcome};
 
 /// An x86-64 compiler, assembler and deterministic emulator.
 #[derive(Parser)]
@@ -50,12 +53,36 @@ fn reserve_heap() {
     }
 }
 
+/// Prints the help, the version or a mistake of usage.
+fn answer_instead(answer: &clap::Error, arguments: &[OsString]) -> Outcome {
+    if !answer.use_stderr() {
+        let printed = answer.print().and_then(|()| io::stdout().flush());
+        return printed.map(|()| 0).map_err(Failure::printing);
+    }
+    // A mistake quotes an argument, whose control codes cannot be told from clap's colours later.
+    let is_printable = |argument: &OsString| *printable(argument.as_encoded_bytes()) == **argument;
+    if arguments.iter().all(is_printable) {
+        // With stderr gone there is nobody left to tell.
+        let _ = answer.print();
+    } else {
+        output::print_to_stderr(&answer.render().to_string())?;
+    }
+    Err(Failure::silent(2))
+}
+
 fn main() -> ExitCode {
-    let cli = Cli::parse_from(arguments());
+    let arguments = arguments();
+    let outcome = match Cli::try_parse_from(&arguments) {
+        Ok(cli) => execute(cli),
+        Err(answer) => answer_instead(&answer, &arguments),
+    };
+    ExitCode::from(outcome.unwrap_or_else(Failure::report))
+}
+
+fn execute(cli: Cli) -> Outcome {
     log::start(cli.verbose);
-    let outcome = polyemu_diagnostics::with_deep_stack(|| {
+    polyemu_diagnostics::with_deep_stack(|| {
         reserve_heap();
         cli.command.execute()
-    });
-    ExitCode::from(outcome.unwrap_or_else(failure::Failure::report))
+    })
 }

@@ -27,7 +27,7 @@ pub fn run(program: &Path, flags: &MachineFlags) -> Outcome {
         .map_or_else(|| Path::new(".").join(&found), |folder| folder.path().join("a.out"));
     let mut command = Command::new(&path);
     if folder.is_some() {
-        output::write_file(&path, &bytes, FileKind::Executable)?;
+        output::replace(&path, &bytes, FileKind::Executable)?;
         command.arg0("./a.out");
     } else {
         command.arg0(program);

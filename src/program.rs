@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use polyemu_diagnostics::{FileId, ReadError, SourceMap};
+use polyemu_diagnostics::{FileId, ReadError, SourceMap, note_input};
 use polyemu_driver::{Errors, Language, OptLevel, Options, RuntimeSettings, Unit};
 
 use crate::failure::Failure;
@@ -147,6 +147,7 @@ impl BuildFlags {
 
 /// Looks at the first bytes before it reads on, as the file may be endless.
 fn read_executable(path: &Path) -> io::Result<Option<Vec<u8>>> {
+    note_input(path);
     let mut file = File::open(path)?;
     let mut bytes = Vec::new();
     file.by_ref().take(4).read_to_end(&mut bytes)?;

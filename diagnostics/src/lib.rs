@@ -6,11 +6,15 @@
 mod characters;
 mod decode;
 mod diagnostic;
+mod inputs;
+mod printable;
 mod render;
 mod source;
 mod spelling;
 
 pub use diagnostic::{Diagnostic, Severity, closest};
+pub use inputs::{is_input, note_input};
+pub use printable::printable;
 pub use source::{FileId, Location, ReadError, SourceFile, SourceMap, Span};
 pub use spelling::{find_file, is_misspelt};
 

@@ -13,23 +13,24 @@
 use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
 use serde_json::{Value, json};
 
-use crate::{Diagnostic, Severity, SourceMap, Span};
+use crate::{Diagnostic, Severity, SourceMap, Span, printable};
 
 const JSON_VERSION: u32 = 1;
 
 impl Diagnostic {
-    /// The message with its source lines and carets, ending in a newline.
+    /// The message with its source lines and carets, ending in a newline. It is [`printable`].
     pub fn render(&self, sources: &SourceMap, colour: bool) -> String {
         let level = match self.severity {
             Severity::Error => Level::ERROR,
             Severity::Warning => Level::WARNING,
             Severity::Note => Level::NOTE,
         };
-        let main = Group::with_title(level.primary_title(&self.message))
+        let main = Group::with_title(level.primary_title(printable(self.message.as_bytes())))
             .elements(self.span.map(|span| snippet(sources, span)))
-            .elements(self.help.iter().map(|help| Level::HELP.message(help)));
+            .elements(self.help.iter().map(|help| Level::HELP.message(printable(help.as_bytes()))));
         let related = self.related.iter().map(|(span, message)| {
-            Level::NOTE.secondary_title(message).element(snippet(sources, *span))
+            let title = Level::NOTE.secondary_title(printable(message.as_bytes()));
+            title.element(snippet(sources, *span))
         });
         let groups: Vec<Group> = std::iter::once(main).chain(related).collect();
         let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
@@ -56,12 +57,16 @@ fn snippet(sources: &SourceMap, span: Span) -> Snippet<'_, Annotation<'_>> {
     let file = sources.file(span.file);
     let number = file.location(span.start).line;
     let line = file.line_range(number);
-    let within = |offset: u32| (offset as usize).clamp(line.start, line.end) - line.start;
+    let shown_before = |end: usize| printable(&file.text().as_bytes()[line.start..end]);
+    let within = |offset: u32| {
+        let end = file.text().floor_char_boundary(offset as usize);
+        shown_before(end.clamp(line.start, line.end)).len()
+    };
     let marked = within(span.start)..within(span.end.max(span.start));
     // An empty text would be shown without its line number.
-    let text = if line.is_empty() { " " } else { &file.text()[line.clone()] };
+    let text = if line.is_empty() { " ".into() } else { shown_before(line.end) };
     Snippet::source(text)
-        .path(file.name())
+        .path(printable(file.name().as_bytes()))
         .line_start(number as usize)
         .annotation(AnnotationKind::Primary.span(marked))
 }
@@ -92,6 +97,11 @@ mod tests {
     fn the_caret_lines_up_under_tabs_and_wide_characters() {
         let expected = "error: bad\n --> a.turbo:2:5\n  |\n2 |     日本 x\n  |          ^\n";
         assert_eq!(rendered("\n\t日本 x\n", 9..10), expected);
+    }
+
+    #[test]
+    fn the_caret_lines_up_under_control_codes() {
+        assert!(rendered("\u{9B}x", 2..3).ends_with("1 | \\u009bx\n  |       ^\n"));
     }
 
     #[test]

@@ -143,6 +143,7 @@ impl SourceMap {
         if !self.files.is_empty() && crate::is_misspelt(path) {
             return Err(ReadError { name, cause: io::ErrorKind::NotFound.into() });
         }
+        crate::note_input(path);
         let id = match std::fs::File::open(path) {
             Ok(file) => self.read(name, file)?,
             Err(cause) => return Err(ReadError { name, cause }),

@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use polyemu_diagnostics::{ReadError, is_misspelt};
+use polyemu_diagnostics::{ReadError, SourceMap, is_misspelt};
 use polyemu_driver::Language;
 
 use crate::l2_layout;
@@ -141,8 +141,10 @@ fn is_yaml(path: &Path) -> bool {
 }
 
 fn looks_golden(path: &Path) -> bool {
-    let text = fs::read_to_string(path).unwrap_or_default();
-    let has = |key: &str| text.lines().any(|it| it.trim_start_matches('\u{feff}').starts_with(key));
+    let mut sources = SourceMap::new();
+    let file = sources.add("", fs::read(path).unwrap_or_default());
+    let text = sources.file(file).text();
+    let has = |key: &str| text.lines().any(|line| line.replace(['"', '\''], "").starts_with(key));
     has("version:") && TELLING_KEYS.into_iter().any(has)
 }
 

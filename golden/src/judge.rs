@@ -58,7 +58,7 @@ fn reason_to_skip(case: &Case, settings: &Settings) -> Option<String> {
             .then_some("it needs a C library; give one with --sysroot"),
         Need::Python => PYTHON.is_none().then_some("it needs Python 3"),
     };
-    case.skip.clone().or_else(|| case.needs.iter().flatten().find_map(lack).map(str::to_owned))
+    case.reason_to_skip().or_else(|| case.needs.iter().flatten().find_map(lack)).map(str::to_owned)
 }
 
 struct Trial<'a> {

@@ -208,6 +208,7 @@ impl Companions {
         if !source.is_file() {
             return Ok(None);
         }
+        polyemu_diagnostics::note_input(&source);
         let failed = |why: &dyn std::fmt::Display| {
             format!("cc cannot compile {}: {why}", find::shown(&source))
         };

@@ -9,7 +9,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use polyemu_diagnostics::with_deep_stack;
+use polyemu_diagnostics::{note_input, with_deep_stack};
 
 use crate::find::{self, Entry, FindError, Kind};
 use crate::format::Case;
@@ -97,6 +97,22 @@ impl Plan {
         }
         let is_part = |entry: &Entry| entry.path.canonicalize().is_ok_and(|it| parts.contains(&it));
         self.entries.retain(|entry| !(is_doubtful(entry) && is_part(entry)));
+    }
+
+    /// Loads every file before any case runs. It notes their inputs, and gives their warnings.
+    pub fn survey(&self) -> Vec<String> {
+        let of_entry = |entry: &Entry| match Suite::load(entry) {
+            Ok(suite) => {
+                suite.note_inputs();
+                suite.warnings
+            }
+            Err(_) => {
+                let programs = find::programs_of(&entry.path);
+                programs.iter().chain([&entry.path]).for_each(|path| note_input(path));
+                vec![]
+            }
+        };
+        self.entries.iter().flat_map(of_entry).collect()
     }
 
     pub fn files(&self) -> usize {

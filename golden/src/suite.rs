@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use polyemu_diagnostics::SourceMap;
+use polyemu_diagnostics::{SourceMap, note_input};
 
 use crate::build::{self, Build};
 use crate::find::{self, Entry, Kind, shown};
@@ -27,6 +27,8 @@ pub struct Suite {
     pub folder: PathBuf,
     pub top: Case,
     pub origin: Origin,
+    /// Whole messages about what is doubtful in its files, each ending in a newline.
+    pub warnings: Vec<String>,
     /// The cases that have the same flags share a build.
     builds: Mutex<Builds>,
 }
@@ -39,7 +41,7 @@ impl Suite {
         let (path, builds) = (entry.path.clone(), Mutex::default());
         let top = Case { version: Some(format::VERSION), ..Case::default() };
         let origin = Origin::Golden(None);
-        let new = Suite { path, program: absolute, folder, top, origin, builds };
+        let new = Suite { path, program: absolute, folder, top, origin, warnings: vec![], builds };
         match entry.kind {
             Kind::New { .. } => Ok(Suite { path: find::new_golden_file(&entry.path), ..new }),
             Kind::L2Layout => {
@@ -59,7 +61,9 @@ impl Suite {
                     Some(program) => new.folder.join(program),
                     None => only_program(&new.program)?,
                 };
-                Ok(Suite { program, top, origin: Origin::Golden(Some(bytes)), ..new })
+                let doubts = format::doubts(sources.file(file), &top);
+                let warnings = doubts.iter().map(|it| it.render(&sources, false)).collect();
+                Ok(Suite { program, top, origin: Origin::Golden(Some(bytes)), warnings, ..new })
             }
         }
     }
@@ -73,6 +77,17 @@ impl Suite {
     pub fn case_name(&self, index: usize) -> Option<String> {
         let number = || self.top.cases.as_ref().map(|_| (index + 1).to_string());
         self.top.own_cases()[index].name.clone().or_else(number)
+    }
+
+    /// Notes the files that the cases name as inputs, whether or not the cases come to run.
+    pub fn note_inputs(&self) {
+        let cases = self.top.cases.iter().flatten().chain([&self.top]);
+        for input in cases.flat_map(|case| case.files.values().chain(&case.stdin)) {
+            if let Input::File(path) = input {
+                note_input(&self.folder.join(path));
+            }
+        }
+        note_input(&self.program);
     }
 
     pub fn input(&self, input: &Input) -> Result<Vec<u8>, String> {
@@ -123,5 +138,6 @@ pub fn read(path: &Path) -> Result<Vec<u8>, String> {
     if path.exists() && !path.is_file() {
         return Err(format!("cannot read {name}: it is not a regular file"));
     }
+    note_input(path);
     fs::read(path).map_err(|cause| polyemu_diagnostics::ReadError { name, cause }.to_string())
 }

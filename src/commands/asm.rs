@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueEnum};
 use polyemu_assembler::link;
 use polyemu_assembler::nasm::{self, Assembly};
-use polyemu_diagnostics::{Diagnostic, SourceFile, SourceMap};
+use polyemu_diagnostics::{Diagnostic, SourceMap};
 use polyemu_driver::Errors;
 
 use crate::failure::{Failure, Outcome};
@@ -95,9 +95,6 @@ pub fn execute(mut args: AsmArgs) -> Outcome {
     let mut sources = SourceMap::new();
     let assemblies = args.assemble(&mut sources, &paths)?;
     let listing: String = assemblies.iter().map(|assembly| assembly.listing.as_str()).collect();
-    let mut inputs = args.files.clone();
-    inputs.extend(sources.files().iter().filter_map(SourceFile::path).map(Path::to_owned));
-    inputs.extend(assemblies.iter().flat_map(|assembly| assembly.binary_inputs.clone()));
 
     let bytes = args.messages.or_report(&sources, args.combine(assemblies, &binaries, &sources))?;
     let (default, kind) = match args.format {
@@ -106,11 +103,9 @@ pub fn execute(mut args: AsmArgs) -> Outcome {
         Format::Bin => (beside(paths[0], "bin"), FileKind::Data),
     };
     let path = args.output.clone().unwrap_or(default);
-    for output in [&path].into_iter().chain(&args.listing) {
-        output::protect_inputs(output, inputs.iter().map(PathBuf::as_path))?;
-    }
+    output::check(&path)?;
     if let Some(path) = &args.listing {
-        output::write_file(path, listing.as_bytes(), FileKind::Data)?;
+        output::write_file(path, listing.as_bytes(), FileKind::Text)?;
     }
     output::write_file(&path, &bytes, kind)?;
     Ok(0)

@@ -96,6 +96,10 @@ impl Read for SharedInput {
 }
 
 pub fn execute(args: DiffArgs) -> Outcome {
+    compare(args).map_err(Failure::into_trouble)
+}
+
+fn compare(args: DiffArgs) -> Outcome {
     let paths = [args.a.as_path(), args.b.as_path()];
     if paths.iter().all(|path| *path == Path::new("-")) {
         return Err(Failure::usage("only one of the two can be standard input"));

@@ -11,6 +11,7 @@ use polyemu_isa::disasm::{Code, Error, Options};
 use polyemu_isa::symbols::SourceLine;
 
 use crate::failure::{Failure, Outcome};
+use crate::output;
 use crate::program::BuildFlags;
 
 const MAX_FILE_BYTES: u64 = 1 << 30;
@@ -82,10 +83,10 @@ pub fn execute(args: DisasmArgs) -> Outcome {
         hide_bytes: args.no_bytes,
         source: args.source.then_some(&mut source),
     };
-    let mut out = BufWriter::new(io::stdout().lock());
+    let mut out = BufWriter::new(output::stdout());
     match code.list(options, &mut out).and_then(|()| Ok(out.flush()?)) {
         Ok(()) => Ok(0),
-        Err(Error::Write(error)) => Err(Failure::writing("to standard output", error)),
+        Err(Error::Write(error)) => Err(Failure::printing(error)),
         Err(ref error @ Error::NoSuchSymbol(ref symbol)) => {
             let names = code.names();
             let meant = closest(symbol, names.iter().map(String::as_str));

@@ -1,11 +1,11 @@
 //! `polyemu profile`: where a program's instructions go.
 
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use polyemu_diagnostics::ReadError;
+use polyemu_diagnostics::{ReadError, note_input};
 use polyemu_emulator::{Ending, Stop, Until};
 use polyemu_tools::profile::{Baseline, Caches, Geometry, Options, Profile, Profiler};
 
@@ -115,10 +115,10 @@ fn percentage(text: &str) -> Result<f64, &'static str> {
 
 pub fn execute(args: ProfileArgs) -> Outcome {
     let format = args.format();
-    args.check_output(format)?;
     let baseline = args.baseline.as_deref().map(|path| args.read_baseline(path)).transpose()?;
     let mut pacer = Pacer::new("profiling", args.machine.max_instructions);
     let (bytes, mut config) = args.machine.prepare(&args.program)?;
+    args.check_output(format)?;
     if args.output.as_deref() == Some(Path::new("-")) {
         config.stdout = Box::new(io::stderr());
     }
@@ -174,11 +174,12 @@ impl ProfileArgs {
                 "cannot write {path}: there is no folder {folder}"
             )));
         }
-        output::protect_inputs(path, [self.program.as_path()])
+        output::check(path)
     }
 
     fn read_baseline(&self, path: &Path) -> Result<Baseline, Failure> {
         let name = path.display().to_string();
+        note_input(path);
         let file = File::open(path)
             .map_err(|cause| Failure::usage(ReadError { name: name.clone(), cause }))?;
         Baseline::read(file, self.function.as_deref())
@@ -204,15 +205,10 @@ impl ProfileArgs {
         text.extend(
             changes.take_if(|_| format == Format::Table).map(|changes| format!("\n{changes}")),
         );
-        let to_stderr = |text: &str| {
-            io::stderr()
-                .write_all(text.as_bytes())
-                .map_err(|error| Failure::writing("to standard error", error))
-        };
         match &self.output {
-            Some(path) => output::write_file(path, text.as_bytes(), FileKind::Data)?,
-            None => to_stderr(&text)?,
+            Some(path) => output::write_file(path, text.as_bytes(), FileKind::Text)?,
+            None => output::print_to_stderr(&text)?,
         }
-        to_stderr(&changes.unwrap_or_default())
+        output::print_to_stderr(&changes.unwrap_or_default())
     }
 }

@@ -8,6 +8,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use polyemu_diagnostics::note_input;
 use polyemu_emulator::{Capture, Ending, Stop, Until};
 
 use crate::failure::{Failure, Outcome};
@@ -68,7 +69,8 @@ pub fn execute(args: SysrootArgs) -> Outcome {
     let mut count = 0;
     for path in machine.system_paths_used().map(|path| path.trim_start_matches('/')) {
         let (from, to) = (root.join(path), args.output.join(path));
-        output::protect_inputs(&to, [from.as_path()])?;
+        note_input(&from);
+        output::check(&to)?;
         count += usize::from(copy(&from, &to).map_err(unwritable)?);
     }
     output::print(format!("{count} files in {}\n", args.output.display()))?;

@@ -1,6 +1,5 @@
 //! `polyemu verify`: the emulator against the real CPU.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::Args;
@@ -10,6 +9,7 @@ use polyemu_tools::verify::Verifier;
 
 use crate::failure::{Failure, Outcome};
 use crate::guest::{self, CANNOT_RUN, MachineFlags, Pacer};
+use crate::output;
 
 /// Step the real CPU and the emulator together, and report the first difference
 #[derive(Args)]
@@ -40,11 +40,9 @@ pub fn execute(args: VerifyArgs) -> Outcome {
     }
     let status = pacer.conclude(&machine, &stop);
     let (agreed, skipped) = (grouped(report.agreed), grouped(report.skipped));
-    // The status says the same.
-    let _ = writeln!(
-        io::stderr(),
-        "polyemu: the CPU and the emulator agree on {agreed} instructions; {skipped} could not be compared"
-    );
+    output::say(format!(
+        "the CPU and the emulator agree on {agreed} instructions; {skipped} could not be compared"
+    ));
     let has_run_its_course = matches!(stop, Stop::Ended(Ending::Exited(_) | Ending::Killed(_)));
     Ok(if has_run_its_course && pacer.is_complete(&stop) { 0 } else { status })
 }

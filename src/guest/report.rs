@@ -1,6 +1,5 @@
 //! Telling the user how a run ended, and what the guest was refused.
 
-use std::io::{self, Write};
 use std::path::{Component, Path};
 
 use polyemu_emulator::{Crash, Ending, Machine, Notice, Signal, Stop, WORKING_DIRECTORY};
@@ -57,10 +56,12 @@ pub fn conclude(machine: &Machine, stop: &Stop) -> u8 {
         .take(MOST_PATHS_NAMED)
         .collect();
     hints.reverse();
-    for line in notices.iter().filter_map(unknown_call).chain(message).chain(hints) {
-        // With stderr gone there is nobody left to tell.
-        let _ = writeln!(io::stderr(), "polyemu: {line}");
-    }
+    notices
+        .iter()
+        .filter_map(unknown_call)
+        .chain(message)
+        .chain(hints)
+        .for_each(crate::output::say);
     status
 }
 

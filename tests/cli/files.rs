@@ -1,7 +1,4 @@
-//! Sources as people save them, and output that has nowhere to go, in every language.
-
-use std::fs::File;
-use std::os::unix::fs::symlink;
+//! Sources as people save them, in every language.
 
 use crate::support::{POLYEMU, Scratch, finish};
 use crate::terminal::Terminal;
@@ -92,44 +89,6 @@ fn what_is_ambiguous_is_refused_with_its_cause() {
             let refused = Scratch::with(&name, bytes).polyemu(&["build", &name]);
             assert!(refused.status == 1 && refused.stderr.contains(cause), "{name}: {refused:?}");
         }
-    }
-}
-
-#[test]
-fn a_full_disk_is_an_error_and_a_closed_pipe_is_quiet() {
-    let scratch = Scratch::with("a.turbo", SAMPLES[0].program);
-    let full = ["build", "a.turbo", "-o", "/dev/full"];
-    scratch.polyemu(&full).exits_with(1).stderr_has("cannot write /dev/full: No space left");
-    for args in [&["build", "a.turbo", "--emit", "ir"][..], &["doc"], &["completions", "bash"]] {
-        let full = File::create("/dev/full").unwrap();
-        let ended = scratch.command(POLYEMU, args).stdout(full).output().unwrap();
-        assert_eq!(ended.status.code(), Some(1), "{args:?}");
-        assert!(String::from_utf8_lossy(&ended.stderr).contains("No space left"), "{args:?}");
-        let (_, closed) = std::io::pipe().unwrap();
-        let ended = scratch.command(POLYEMU, args).stdout(closed).output().unwrap();
-        assert_eq!((ended.status.code(), &*ended.stderr), (Some(141), &b""[..]), "{args:?}");
-    }
-}
-
-#[test]
-fn a_write_that_fails_halfway_leaves_the_old_file_and_no_other() {
-    let scratch = Scratch::with("a.turbo", SAMPLES[0].program);
-    scratch.write("a.out", "old");
-    let limited = ["-c", "trap '' XFSZ; ulimit -f 1; exec \"$0\" build a.turbo", POLYEMU];
-    scratch.run("sh", &limited).exits_with(1).stderr_has("cannot write a.out");
-    assert_eq!(scratch.read_text("a.out"), "old");
-    assert_eq!(scratch.run("ls", &["-A"]).stdout, "a.out\na.turbo\n");
-}
-
-#[test]
-fn no_source_is_overwritten() {
-    let scratch = Scratch::with("a.sl", "import part.inc\nword main end");
-    scratch.write("part.inc", "# mine");
-    scratch.write("other.grl", "# mine");
-    symlink("part.inc", scratch.path("link")).unwrap();
-    for output in ["part.inc", "link", "other.grl"] {
-        scratch.polyemu(&["build", "a.sl", "-o", output]).exits_with(2).stderr_has("refusing");
-        assert_eq!(scratch.read_text(output), "# mine");
     }
 }
 

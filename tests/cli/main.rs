@@ -5,6 +5,7 @@
 
 mod asm;
 mod build;
+mod control_codes;
 mod disasm;
 mod doc;
 mod emit_asm;
@@ -17,6 +18,7 @@ mod l2;
 mod l2_library;
 mod manual;
 mod optimiser;
+mod outputs;
 mod random;
 mod random_greyalien;
 mod random_turbo;

@@ -189,6 +189,7 @@ fn read_regular_file(path: &Path) -> Result<Vec<u8>, FormatError> {
     if path.exists() && !path.is_file() {
         return Err(FormatError("it is not a regular file".into()));
     }
+    polyemu_diagnostics::note_input(path);
     std::fs::read(path).map_err(|error| FormatError(error.to_string()))
 }
 

@@ -176,6 +176,7 @@ impl<'a> Context<'a> {
         }
         let mut bytes = vec![];
         let read = |file: std::fs::File| file.take(MAX_OUTPUT + 1).read_to_end(&mut bytes);
+        polyemu_diagnostics::note_input(&path);
         let cause = match std::fs::File::open(&path).and_then(read) {
             Ok(size) if size as u64 <= MAX_OUTPUT => {
                 return Ok(self.binary_inputs.entry(path).or_insert(bytes.into()).clone());

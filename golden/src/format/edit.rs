@@ -26,7 +26,7 @@ pub fn edit(text: &str, old: &Case, new: &Case) -> Option<String> {
         edit_case(&mut lines, old, new);
     }
     let edited: String = lines.iter().flat_map(|line| [&*line.text, "\n"]).collect();
-    (read::parse(&edited).ok()? == *new).then_some(edited)
+    (read::parse(&edited)? == *new).then_some(edited)
 }
 
 /// The column of a mapping's keys.

@@ -1,6 +1,10 @@
 //! The golden file: its keys, and reading, writing and editing it.
 
+mod binary;
+mod doubts;
 mod edit;
+mod explain;
+mod mapping;
 mod outline;
 mod read;
 #[cfg(test)]
@@ -11,40 +15,19 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+pub use doubts::doubts;
 pub use edit::{NEW_FILE, edit};
 pub use read::read;
 pub use write::quoted;
 
-pub const VERSION: u32 = 1;
+pub const VERSION: Version = Version(1);
 
-/// Every key, in the order in which they are written.
-const KEYS: &[&str] = &[
-    "version",
-    "program",
-    "name",
-    "skip",
-    "needs",
-    "flags",
-    "args",
-    "env",
-    "stdin",
-    "files",
-    "seed",
-    "max_instructions",
-    "compile_error",
-    "compile_error_contains",
-    "stdout",
-    "stdout_contains",
-    "stderr",
-    "stderr_contains",
-    "exit",
-    "files_written",
-    "files_removed",
-    "instructions",
-    "budget",
-    "trace",
-    "cases",
-];
+/// What `skip` may say to mean that the case runs.
+const NO_SKIP: [&str; 5] = ["false", "no", "n", "off", "0"];
+
+/// A number, with or without quotes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Version(u32);
 
 /// Exact bytes: a string, or `bytes:` with one character for each byte.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -71,38 +54,42 @@ impl Need {
     }
 }
 
-/// One mapping: a whole file, or a case of it. An absent expectation means "empty" or 0, unless
-/// its `_contains` twin is there; counts and the trace are checked only if present.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "keys with their values, such as `version: 1`")]
-pub struct Case {
-    pub version: Option<u32>,
-    pub program: Option<String>,
-    pub cases: Option<Vec<Case>>,
+mapping::mapping! {
+    /// One mapping: a whole file, or a case of it. An absent expectation means "empty" or 0, unless
+    /// its `_contains` twin is there; counts and the trace are checked only if present.
+    ///
+    /// The keys are in the order in which they are written.
+    #[derive(Clone, Debug, Default, PartialEq)]
+    pub struct Case {
+        pub version: Option<Version>,
+        pub program: Option<String>,
 
-    pub name: Option<String>,
-    pub skip: Option<String>,
-    pub needs: Option<Vec<Need>>,
-    pub flags: Option<Vec<String>>,
-    pub args: Option<Vec<String>>,
-    pub env: BTreeMap<String, String>,
-    pub stdin: Option<Input>,
-    pub files: BTreeMap<String, Input>,
-    pub seed: Option<u64>,
-    pub max_instructions: Option<u64>,
+        pub name: Option<String>,
+        pub skip: Option<String>,
+        pub needs: Option<Vec<Need>>,
+        pub flags: Option<Vec<String>>,
+        pub args: Option<Vec<String>>,
+        pub env: BTreeMap<String, String>,
+        pub stdin: Option<Input>,
+        pub files: BTreeMap<String, Input>,
+        pub seed: Option<u64>,
+        pub max_instructions: Option<u64>,
 
-    pub compile_error: Option<Text>,
-    pub compile_error_contains: Option<Vec<String>>,
-    pub stdout: Option<Text>,
-    pub stdout_contains: Option<Vec<String>>,
-    pub stderr: Option<Text>,
-    pub stderr_contains: Option<Vec<String>>,
-    pub exit: Option<u8>,
-    pub files_written: BTreeMap<String, Text>,
-    pub files_removed: Vec<String>,
-    pub instructions: Option<u64>,
-    pub budget: Option<u64>,
-    pub trace: Option<String>,
+        pub compile_error: Option<Text>,
+        pub compile_error_contains: Option<Vec<String>>,
+        pub stdout: Option<Text>,
+        pub stdout_contains: Option<Vec<String>>,
+        pub stderr: Option<Text>,
+        pub stderr_contains: Option<Vec<String>>,
+        pub exit: Option<u8>,
+        pub files_written: BTreeMap<String, Text>,
+        pub files_removed: Vec<String>,
+        pub instructions: Option<u64>,
+        pub budget: Option<u64>,
+        pub trace: Option<String>,
+
+        pub cases: Option<Vec<Case>>,
+    }
 }
 
 impl Case {
@@ -130,6 +117,11 @@ impl Case {
             budget: own.budget.or(top.budget),
             ..own
         }
+    }
+
+    pub fn reason_to_skip(&self) -> Option<&str> {
+        let means_no = |text: &str| NO_SKIP.iter().any(|no| no.eq_ignore_ascii_case(text.trim()));
+        self.skip.as_deref().filter(|text| !means_no(text))
     }
 
     pub fn expects_compile_error(&self) -> bool {

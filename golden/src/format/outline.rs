@@ -3,17 +3,18 @@
 //! No YAML library for Rust keeps comments, so updates edit the text. Whatever this misjudges is
 //! caught when the edited text is parsed again.
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Kind {
     /// Blank, a comment, or a marker such as `---`.
     Remark,
     /// Begins with a key or a dash, or goes on with a plain scalar.
     Start,
     /// Inside a block scalar, quotes or brackets.
+    #[default]
     Continuation,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Line {
     pub text: String,
     pub kind: Kind,
@@ -21,6 +22,10 @@ pub struct Line {
     pub comment: Option<usize>,
     /// Where the commas of the outermost brackets are.
     pub commas: Vec<usize>,
+    /// Where a tag starts.
+    pub tags: Vec<usize>,
+    /// Where a value without quotes starts with a non-breaking space.
+    pub odd_spaces: Vec<usize>,
 }
 
 impl Line {
@@ -31,6 +36,10 @@ impl Line {
     /// Without its indentation and its comment.
     pub fn code(&self) -> &str {
         self.text[..self.comment.unwrap_or(self.text.len())].trim()
+    }
+
+    pub fn tag_at(&self, at: usize) -> &str {
+        self.text[at..].split([' ', '\t']).next().unwrap_or_default()
     }
 
     pub fn is_item(&self) -> bool {
@@ -51,7 +60,7 @@ fn indent(text: &str) -> usize {
 }
 
 pub fn outline(texts: impl IntoIterator<Item = String>) -> Vec<Line> {
-    let line = |text| Line { text, kind: Kind::Continuation, comment: None, commas: vec![] };
+    let line = |text| Line { text, ..Line::default() };
     let mut lines: Vec<Line> = texts.into_iter().map(line).collect();
     let (mut scanner, mut next) = (Scanner::default(), 0);
     while let Some((line, rest)) = lines[next..].split_first_mut() {
@@ -69,7 +78,8 @@ fn block_length(head: &Line, rest: &[Line]) -> usize {
     let (before, header) = head.code().rsplit_once(' ').unwrap_or_default();
     let is_modifier = |it: char| it.is_ascii_digit() || "+-".contains(it);
     let is_header = header.strip_prefix(['|', '>']).is_some_and(|it| it.chars().all(is_modifier));
-    if !is_header || !(before.trim_end().ends_with([':', '-']) || before.contains(": &")) {
+    let has_property = before.contains(": &") || !head.tags.is_empty();
+    if !is_header || !(before.trim_end().ends_with([':', '-']) || has_property) {
         return 0;
     }
     let key_column = head.text.len() - head.text.trim_start_matches([' ', '-']).len();
@@ -112,6 +122,15 @@ impl Scanner {
                     break;
                 }
                 (_, b'"' | b'\'') if starts_value => self.quote = Some(byte),
+                // A tag or an anchor comes before its value.
+                (_, b'!' | b'&') if starts_value => {
+                    line.tags.extend((byte == b'!').then_some(at));
+                    at += line.text[at..].find([' ', '\t']).unwrap_or(bytes.len() - at);
+                }
+                (_, 0xC2) if starts_value && next == Some(0xA0) => {
+                    line.odd_spaces.push(at);
+                    starts_value = false;
+                }
                 (_, b'[' | b'{') if starts_value => self.depth += 1,
                 (_, b']' | b'}') if self.depth > 0 => self.depth -= 1,
                 (_, b',') if self.depth > 0 => {

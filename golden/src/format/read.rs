@@ -3,39 +3,33 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use polyemu_diagnostics::{Diagnostic, SourceFile, Span, closest};
+use polyemu_diagnostics::{Diagnostic, SourceFile, Span};
 use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
 
-use super::{Case, Input, KEYS, Text, VERSION};
-
-/// What other tools call our keys.
-const SYNONYMS: &[(&str, &[&str])] = &[
-    ("args", &["arguments", "argv"]),
-    ("env", &["environment"]),
-    ("stdin", &["input"]),
-    ("flags", &["build_flags", "options"]),
-    ("stdout", &["output", "expected", "expect", "expected_stdout", "expected_output"]),
-    ("exit", &["exit_code", "exit_status", "status", "code", "expected_exit"]),
-    ("instructions", &["instruction_count", "count"]),
-    ("cases", &["tests"]),
-];
+use super::explain::explain;
+use super::{Case, Input, Text, VERSION, Version, binary};
 
 pub fn read(file: &SourceFile) -> Result<Case, Diagnostic> {
     check_version(file)?;
-    let top = parse(file.text()).map_err(|error| explain(file, &error))?;
+    let text = binary::decoded(file.text()).map_err(|line| {
+        let span = Span::new(file.id(), file.line_range(line as u32));
+        Diagnostic::error(span, format!("the value of `{}` is not base64", binary::TAG))
+    })?;
+    let top = serde_yaml::from_str(&text).map_err(|error| explain(file, &error))?;
     check(&top).map_err(|(word, message)| Diagnostic::error(last_mention(file, &word), message))?;
     Ok(top)
 }
 
-pub(super) fn parse(text: &str) -> Result<Case, serde_yaml::Error> {
-    serde_yaml::from_str(text)
+/// [`read`] without its checks and explanations.
+pub(super) fn parse(text: &str) -> Option<Case> {
+    serde_yaml::from_str(&binary::decoded(text).ok()?).ok()
 }
 
 /// Comes first, since the keys of a later version would be unknown here.
 fn check_version(file: &SourceFile) -> Result<(), Diagnostic> {
     #[derive(serde::Deserialize)]
     struct Head {
-        version: u32,
+        version: Version,
     }
     if file.text().lines().any(|line| line == format!("version: {VERSION}")) {
         return Ok(());
@@ -50,27 +44,7 @@ fn check_version(file: &SourceFile) -> Result<(), Diagnostic> {
     }
 }
 
-fn explain(file: &SourceFile, error: &serde_yaml::Error) -> Diagnostic {
-    let text = file.text();
-    let start = text.floor_char_boundary(error.location().map_or(0, |place| place.index()));
-    let length = text[start..].find([':', ' ', '\n']).unwrap_or(0);
-    let span = Span::new(file.id(), start..start + length);
-    let message = error.to_string();
-    // serde has no structured form of this error.
-    let unknown = message.split_once("unknown field `").and_then(|(_, rest)| rest.split_once('`'));
-    let Some((key, _)) = unknown else {
-        return Diagnostic::error(span, message.split(" at line ").next().unwrap_or(&message));
-    };
-    let spelling = key.replace('-', "_");
-    let synonym = SYNONYMS.iter().find(|row| row.1.contains(&&*spelling)).map(|row| row.0);
-    let help = match synonym.or_else(|| closest(key, KEYS.iter().copied())) {
-        Some(meant) => format!("did you mean `{meant}`?"),
-        None => format!("the keys are {}", KEYS.join(", ")),
-    };
-    Diagnostic::error(span, format!("unknown key `{key}`")).help(help)
-}
-
-fn last_mention(file: &SourceFile, word: &str) -> Span {
+pub(super) fn last_mention(file: &SourceFile, word: &str) -> Span {
     let found = file.text().rfind(word).filter(|_| !word.is_empty());
     Span::new(file.id(), found.map_or(0..0, |start| start..start + word.len()))
 }
@@ -116,6 +90,20 @@ fn check(top: &Case) -> Result<(), (String, String)> {
         }
     }
     Ok(())
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl<'de> Deserialize<'de> for Version {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Version, D::Error> {
+        let text = String::deserialize(from)?;
+        let wrong = |_| de::Error::custom(format!("expected `version: {VERSION}`, not `{text}`"));
+        serde_yaml::from_str(text.trim_end_matches(".0")).map(Version).map_err(wrong)
+    }
 }
 
 struct InputVisitor;

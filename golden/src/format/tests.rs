@@ -142,9 +142,88 @@ fn mistakes_are_named_and_placed() {
         ("version: 1\ncases:\n- name: x\n- name: x\n", "a.yaml:4:9: two cases are named `x`"),
         ("version: 1\nfiles: {../x: a}\n", "a.yaml:2:9: `../x` is not a plain path"),
         ("version: 1\nstdout: {file: x}\n", "only inputs can come from a `file`"),
+        ("version: \"2\"\n", "reads golden files of version 1, not 2"),
+        ("version: one\n", "expected `version: 1`, not `one`"),
+        ("version: 1\nenv:\n  A: a\n  BA: b\n  A: c\n", "a.yaml:5:3: env: duplicate key `A`"),
+        ("version: 1\nfiles: {a: x, 'a': y}\n", "a.yaml:2:16: files: duplicate key `a`"),
+        ("version: 1\nfiles_written: {a: x, a: y}\n", "duplicate key `a`"),
+        (
+            "version: 1\n\nstdout: !!binary a-b\n",
+            "a.yaml:3:1: the value of `!!binary` is not base64",
+        ),
+        ("version: 1\nstdin: !!binary |\n  aGk=\nexit: x\n", "a.yaml:4:7: exit: invalid type"),
+        ("version: 1\n<<: {stdot: a}\n", "a.yaml:2:6: unknown key `stdot`"),
+        ("version: 1\ncases:\n\t- name: a\n", "a.yaml:3:1: a tab cannot indent YAML"),
+        ("version: 1\nstdout: |\n\ta\n", "a.yaml:3:1: a tab cannot indent YAML"),
+        ("version: 1\nenv:\n\u{a0}\u{a0}A: a\n", "a.yaml:3:1: unexpected non-breaking space"),
+        ("version:\u{a0}1\nexit: 1\n", "a.yaml:1:9: unexpected non-breaking space"),
+        ("version: 1\nexit:\u{a0}1\nstdout: a\n", "a.yaml:2:6: unexpected non-breaking space"),
+        ("version: 1\nstdout: |\n\u{a0} a\n", "a.yaml:3:1: unexpected non-breaking space"),
+        ("version: 1\ncases:\n– name: a\n", "a.yaml:3:1: unexpected typographic dash"),
+        ("```yaml\nversion: 1\n```\n", "a.yaml:1:1: unexpected Markdown fence"),
+        ("version: 1\nstdout: a\n```\n", "a.yaml:3:1: unexpected Markdown fence"),
     ];
     for (yaml, expected) in cases {
         assert!(error(yaml).contains(expected), "{yaml}: {}", error(yaml));
+    }
+}
+
+#[test]
+fn other_spellings_read_as_the_plain_one() {
+    let pairs = [
+        ("version: \"1\"", "version: 1"),
+        ("stdout: !!binary aGkK # note\nexit: 1", "{stdout: \"hi\\n\", exit: 1}"),
+        (
+            "stdin: !!binary |\n  /wAB\n  aGk=\nexit: 1",
+            r#"{stdin: {bytes: "\xff\0\x01hi"}, exit: 1}"#,
+        ),
+        ("stdin: &a !!binary \"aG\\\n  k=\"\nstdout: *a", "{stdin: hi, stdout: hi}"),
+        ("args: [!!binary aGk=, !!binary 'aG8=']", "args: [hi, ho]"),
+        ("args:\n- !!binary |\n  aGk=\n- b", "args: [hi, b]"),
+        ("stdout: |\n  !!binary aGk=\n", "stdout: \"!!binary aGk=\\n\""),
+        ("stdout: a !!binary aGk=", "stdout: 'a !!binary aGk='"),
+        ("env: {B: own, <<: [{A: 1.50, B: x}, {A: y, C: z}]}", "env: {A: '1.50', B: own, C: z}"),
+        (
+            "cases:\n- &a {name: a, exit: 1, env: {A: a}}\n- {name: b, <<: *a, env: {}}",
+            "cases:\n- {name: a, exit: 1, env: {A: a}}\n- {name: b, exit: 1}",
+        ),
+    ];
+    for (spelling, plain) in pairs {
+        assert_eq!(read::parse(spelling), Some(read::parse(plain).unwrap()), "{spelling}");
+    }
+}
+
+#[test]
+fn merged_and_binary_values_can_be_updated() {
+    let before = "cases:\n- &a\n  name: a\n  stdout: !!binary |\n    aGk=\n- <<: *a\n  name: b\n";
+    let after = edited(before, 1, |case| case.stdout = text("ho")).unwrap();
+    assert_eq!(after, format!("{before}  stdout: \"ho\"\n"));
+    let after = edited("stdout: !!binary |\n  aGk=\nexit: 1\n", 0, |case| case.stdout = text("ho"));
+    assert_eq!(after.unwrap(), "stdout: \"ho\"\nexit: 1\n");
+}
+
+#[test]
+fn doubtful_forms_are_read_with_a_warning() {
+    let cases = [
+        ("env: {A: a, A: a}", Some("2:13: duplicate key `A`")),
+        ("instructions:\nexit: 1", Some("2:1: `instructions` has no value")),
+        ("cases:\n- trace: ~\n  name: a", Some("3:3: `trace` has no value")),
+        ("skip: ''", Some("2:1: an empty `skip` skips the case")),
+        ("args: [!hex 61]", Some("2:8: the tag `!hex` has no effect")),
+        ("args: [a,\u{a0}b]", Some("2:10: this non-breaking space is a part of the value")),
+        ("compile_error_contains: []\nstdout: a", Some("2:1: the program is not run")),
+        ("trace:\n  abc\nstdout: |\n  budget:\n  !a\nargs: ['\u{a0}', a!]", None),
+    ];
+    for (yaml, expected) in cases {
+        let mut sources = SourceMap::new();
+        let file = sources.add("a.yaml", format!("version: 1\n{yaml}\n"));
+        let found = doubts(sources.file(file), &read(sources.file(file)).unwrap());
+        let describe = |it: &polyemu_diagnostics::Diagnostic| {
+            format!("{}: {}", sources.describe(it.span.unwrap()), it.message)
+        };
+        let found: Vec<_> = found.iter().map(describe).collect();
+        assert_eq!(found.len(), expected.iter().len(), "{yaml}: {found:?}");
+        assert!(expected.is_none_or(|text| found[0].contains(text)), "{yaml}: {found:?}");
     }
 }
 

@@ -59,6 +59,14 @@ pub fn text_entry(key: &str, bytes: &[u8]) -> Entry {
     [format!("{key}: |{indent}{ending}")].into_iter().chain(lines).collect()
 }
 
+/// A value that can stand anywhere, on one line.
+pub fn inline_text(bytes: &[u8]) -> String {
+    str::from_utf8(bytes).map(quoted).unwrap_or_else(|_| {
+        let escapes: String = bytes.iter().map(|byte| format!("\\x{byte:02x}")).collect();
+        format!("{{bytes: \"{escapes}\"}}")
+    })
+}
+
 /// Blanks at the end of a line or of the text would be unseen in review, and editors drop them.
 fn suits_a_block(text: &str) -> bool {
     text.trim_start_matches('\n').contains('\n')

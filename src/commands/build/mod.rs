@@ -7,7 +7,6 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 
 use clap::{Args, ValueEnum};
-use polyemu_diagnostics::SourceFile;
 use polyemu_driver::Language;
 
 use super::{doc, repl};
@@ -132,19 +131,15 @@ impl BuildArgs {
             let name = path.display();
             return Err(Failure::usage(format!("refusing to overwrite the source file {name}")));
         }
-        output::protect_inputs(path, self.flags.options().libraries.iter().map(Path::new))
+        Ok(())
     }
 
     fn build(&self, source: &Path) -> Outcome {
         let Translated { sources, mut unit } = self.flags.translate(source)?;
-        let write = |path: &Path, bytes: &[u8], kind| {
-            output::protect_inputs(path, sources.files().iter().filter_map(SourceFile::path))?;
-            output::write_file(path, bytes, kind)
-        };
         if let Some(path) = &self.dump_cfg {
             let path =
                 path.clone().map_or_else(|| by_products::graph(&self.temp_dir, source), Ok)?;
-            write(&path, unit.dot().as_bytes(), FileKind::Data)?;
+            output::write_file(&path, unit.dot().as_bytes(), FileKind::Text)?;
         }
         let runs_main = unit.main_run.is_some();
         if self.no_artifact && !runs_main && !self.emit_asm {
@@ -155,12 +150,12 @@ impl BuildArgs {
         let mut optimised = unit.optimise(self.flags.level());
         if self.emit_asm {
             let path = by_products::assembly(&self.temp_dir, source)?;
-            write(&path, optimised.assembly(&sources).as_bytes(), FileKind::Data)?;
+            output::write_file(&path, optimised.assembly(&sources).as_bytes(), FileKind::Text)?;
             return Ok(0);
         }
         let (bytes, kind, default) = match self.emit {
-            Emit::Asm => (optimised.assembly(&sources).into_bytes(), FileKind::Data, "-"),
-            Emit::Ir => (optimised.ir().into_bytes(), FileKind::Data, "-"),
+            Emit::Asm => (optimised.assembly(&sources).into_bytes(), FileKind::Text, "-"),
+            Emit::Ir => (optimised.ir().into_bytes(), FileKind::Text, "-"),
             Emit::Exe => {
                 let bytes = self.flags.or_report(&sources, optimised.link(&sources))?;
                 if runs_natively {
@@ -173,7 +168,7 @@ impl BuildArgs {
             return Ok(0);
         }
         let path = self.output.as_deref().unwrap_or(Path::new(default));
-        write(path, &bytes, kind)?;
+        output::write_file(path, &bytes, kind)?;
         // Without a folder in its name, a program would be looked for on the PATH.
         let program = Path::new(".").join(path);
         match (self.run, self.dbg) {
@@ -188,7 +183,7 @@ fn run_once(executable: &[u8]) -> Outcome {
     let folder =
         tempfile::tempdir().map_err(|error| Failure::writing("a temporary folder", error))?;
     let program = folder.path().join("a.out");
-    output::write_file(&program, executable, FileKind::Executable)?;
+    output::replace(&program, executable, FileKind::Executable)?;
     start(&mut Command::new(program))
 }
 

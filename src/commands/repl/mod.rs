@@ -82,7 +82,7 @@ pub fn execute(args: ReplArgs) -> Outcome {
             break;
         }
         match repl.handle(text.trim()) {
-            Err(failure) if failure.is_closed_pipe() => return Err(failure),
+            Err(failure) if failure.is_of_output() => return Err(failure),
             Err(failure) => drop(failure.report()),
             Ok(()) => {}
         }
@@ -151,7 +151,7 @@ impl Repl {
         let file = tempfile::Builder::new().prefix("session").suffix(".sl").tempfile();
         let mut path =
             file.map_err(|error| Failure::writing("a temporary file", error))?.into_temp_path();
-        output::write_file(&path, self.workspace.source().as_bytes(), output::FileKind::Data)?;
+        output::replace(&path, self.workspace.source().as_bytes(), output::FileKind::Data)?;
         self.edit(&path)?;
         let text = workspace::read(&path)?;
         self.workspace.restart_with(&text).map_err(|_| {

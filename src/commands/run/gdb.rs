@@ -1,6 +1,5 @@
 //! `--gdb`: waiting for the debugger.
 
-use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener};
 
 use polyemu_emulator::Machine;
@@ -8,14 +7,14 @@ use polyemu_tools::gdb::{self, Farewell};
 
 use crate::failure::Failure;
 use crate::guest::CANNOT_RUN;
+use crate::output;
 
 /// Serves one connection, on loopback only: the protocol has no authentication.
 pub fn serve(machine: &mut Machine, port: u16, limit: u64) -> Result<Farewell, Failure> {
     let connect = || {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port))?;
         let address = listener.local_addr()?;
-        // With stderr gone, a user who chose the port can still connect.
-        let _ = writeln!(io::stderr(), "polyemu: waiting for gdb -ex 'target remote {address}'");
+        output::say(format!("waiting for gdb -ex 'target remote {address}'"));
         listener.accept()
     };
     let (stream, _) = connect().map_err(|error| {

@@ -59,7 +59,7 @@ pub fn execute(args: RunArgs) -> Outcome {
     let mut pacer = Pacer::new("running", args.machine.max_instructions);
     let mut machine = pacer.load(&args.machine, &args.program)?;
     let open = |file: &Option<Option<PathBuf>>| {
-        file.as_ref().map(|file| Report::open(file.as_deref(), &args.program)).transpose()
+        file.as_ref().map(|file| Report::open(file.as_deref())).transpose()
     };
     let mut trace = args.trace.start(&machine, &args.program)?;
     let statistics = open(&args.stats)?;
@@ -93,7 +93,7 @@ pub fn execute(args: RunArgs) -> Outcome {
     Ok(status)
 }
 
-fn write_statistics(mut report: Report, machine: &Machine, status: u8) -> Result<(), Failure> {
+fn write_statistics(report: Report, machine: &Machine, status: u8) -> Result<(), Failure> {
     let (instructions, calls, memory) =
         (machine.instructions(), machine.system_calls(), machine.peak_memory());
     let text = match report.file {

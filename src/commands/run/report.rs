@@ -1,30 +1,38 @@
 //! The streams for what `run` has to say.
 
-use std::fs::File;
+use std::cell::RefCell;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use crate::failure::Failure;
-use crate::output;
+use crate::output::OutputFile;
 
 /// Where something that is not the program's own output goes: stderr, or a file.
 pub struct Report {
     pub file: Option<PathBuf>,
-    writer: Box<dyn Write>,
+    writer: Shared,
+}
+
+#[derive(Clone)]
+struct Shared(Rc<RefCell<BufWriter<OutputFile>>>);
+
+impl Write for Shared {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.borrow_mut().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.borrow_mut().flush()
+    }
 }
 
 impl Report {
-    pub fn open(file: Option<&Path>, program: &Path) -> Result<Report, Failure> {
-        let writer: Box<dyn Write> = match file {
-            None => Box::new(io::stderr()),
-            Some(path) if path == Path::new("-") => Box::new(io::stdout()),
-            Some(path) => {
-                output::protect_inputs(path, [program])?;
-                Box::new(BufWriter::new(
-                    File::create(path).map_err(|error| Failure::writing(path.display(), error))?,
-                ))
-            }
-        };
+    pub fn open(file: Option<&Path>) -> Result<Report, Failure> {
+        let output = OutputFile::log(file.unwrap_or(Path::new("/dev/stderr")))?;
+        // What shares a stream with the program must keep its place among the program's output.
+        let buffer = if output.is_standard_stream() { 0 } else { 1 << 13 };
+        let writer = Shared(Rc::new(BufWriter::with_capacity(buffer, output).into()));
         Ok(Report { file: file.map(Path::to_owned), writer })
     }
 
@@ -35,23 +43,22 @@ impl Report {
         }
     }
 
-    /// Hands the stream to someone else, whose errors [`Report::failure`] can still word.
-    pub fn take_writer(&mut self) -> Box<dyn Write> {
-        std::mem::replace(&mut self.writer, Box::new(io::sink()))
+    /// The stream for someone else, who must drop it before [`Report::close`].
+    pub fn writer(&self) -> Box<dyn Write> {
+        Box::new(self.writer.clone())
     }
 
     pub fn failure(&self, error: io::Error) -> Failure {
-        Failure::writing(
-            self.file.as_deref().unwrap_or(Path::new("to standard error")).display(),
-            error,
-        )
+        self.writer.0.borrow().get_ref().failure(error)
     }
 
-    pub fn write(&mut self, text: &str) -> Result<(), Failure> {
-        self.writer.write_all(text.as_bytes()).map_err(|error| self.failure(error))
+    pub fn write(&self, text: &str) -> Result<(), Failure> {
+        self.writer.clone().write_all(text.as_bytes()).map_err(|error| self.failure(error))
     }
 
     pub fn close(mut self) -> Result<(), Failure> {
-        self.writer.flush().map_err(|error| self.failure(error))
+        self.writer.flush().map_err(|error| self.failure(error))?;
+        let writer = Rc::into_inner(self.writer.0).expect("the other writers are gone");
+        writer.into_inner().into_parts().0.finish()
     }
 }

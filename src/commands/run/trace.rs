@@ -1,6 +1,5 @@
 //! `--trace` and its filters.
 
-use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -10,7 +9,7 @@ use polyemu_tools::trace::{self, Filter, Options, Tracer};
 
 use super::report::Report;
 use crate::failure::Failure;
-use crate::guest;
+use crate::{guest, output};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Format {
@@ -115,8 +114,8 @@ impl TraceFlags {
             },
             filter,
         };
-        let mut report = Report::open(file, program)?;
-        let tracer = Tracer::new(machine, options, guest::sources(program), report.take_writer());
+        let report = Report::open(file)?;
+        let tracer = Tracer::new(machine, options, guest::sources(program), report.writer());
         Ok(Some(Trace { tracer, report, is_filtered }))
     }
 }
@@ -124,12 +123,9 @@ impl TraceFlags {
 impl Trace {
     pub fn finish(self) -> Result<(), Failure> {
         if self.is_filtered && !self.tracer.has_selected() {
-            // With stderr gone there is nobody left to tell.
-            let _ = writeln!(
-                io::stderr(),
-                "polyemu: warning: no instruction passed the trace's filters"
-            );
+            output::say("warning: no instruction passed the trace's filters");
         }
-        self.tracer.finish().map_err(|error| self.report.failure(error))
+        self.tracer.finish().map_err(|error| self.report.failure(error))?;
+        self.report.close()
     }
 }

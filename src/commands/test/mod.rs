@@ -120,13 +120,14 @@ pub fn execute(args: TestArgs) -> Outcome {
             _ => "no tests match the filter",
         }));
     }
+    plan.survey().iter().try_for_each(|warning| output::print_to_stderr(warning))?;
     if args.list {
         return list(&plan, args.format);
     }
     let mut reporter = Reporter::new(&args, plan.files())?;
     plan.run(&settings, |event| match event {
         Event::Finished(report, files_done) => reporter.add(report, files_done),
-        Event::Replace(path, bytes) => output::write_file(path, bytes, FileKind::Data),
+        Event::Replace(path, bytes) => output::replace(path, bytes, FileKind::Data),
     })?;
     reporter.finish()
 }

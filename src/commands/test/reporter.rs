@@ -11,8 +11,9 @@ use polyemu_golden::report::{Report, Tally, Verdict, json, junit};
 
 use super::{Format, TestArgs};
 use crate::failure::{Failure, Outcome};
-use crate::output;
+use crate::output::{self, FileKind, OutputFile, Printable, Styled};
 
+const PLAIN: Style = Style::new();
 const RED: Style = AnsiColor::Red.on_default();
 const GREEN: Style = AnsiColor::Green.on_default();
 const YELLOW: Style = AnsiColor::Yellow.on_default();
@@ -25,14 +26,17 @@ pub struct Reporter {
     /// It draws nothing unless stderr is a terminal.
     progress: ProgressBar,
     /// Where the report goes, and its cases so far.
-    junit: Option<(PathBuf, BufWriter<File>)>,
+    junit: Option<(OutputFile, BufWriter<File>)>,
 }
 
 impl Reporter {
     pub fn new(args: &TestArgs, files: usize) -> Result<Reporter, Failure> {
-        let spool = |path: &PathBuf| match tempfile::tempfile() {
-            Ok(file) => Ok((path.clone(), BufWriter::new(file))),
-            Err(error) => Err(Failure::writing("a temporary file", error)),
+        let spool = |path: &PathBuf| {
+            let made = std::fs::create_dir_all(path.parent().unwrap_or(path));
+            made.map_err(|error| Failure::writing(path.display(), error))?;
+            let report = OutputFile::new(path, FileKind::Data)?;
+            let cases = tempfile::tempfile().map_err(|error| report.failure(error))?;
+            Ok((report, BufWriter::new(cases)))
         };
         let junit = args.junit.as_ref().map(spool).transpose()?;
         let style = ProgressStyle::with_template("[{bar:30}] {pos}/{len} files, {msg} ({elapsed})");
@@ -46,20 +50,26 @@ impl Reporter {
         let (format, options) = (args.format, args.deciding_options());
         let reporter = Reporter { format, options, tally, start: Instant::now(), progress, junit };
         if format == Format::Json {
-            reporter.print(&json::head())?;
+            output::print(json::head())?;
         }
         Ok(reporter)
     }
 
     pub fn add(&mut self, report: &Report, files_done: usize) -> Result<(), Failure> {
         let command = self.command(report);
-        self.print(&match self.format {
-            Format::Text => text(report, &command),
-            Format::Json => json::case(report, &command, self.tally.total() == 0),
-        })?;
-        if let Some((path, cases)) = &mut self.junit {
-            let written = cases.write_all(junit::case(report, &command).as_bytes());
-            written.map_err(|error| Failure::writing(path.display(), error))?;
+        match self.format {
+            Format::Text => match text(report, &command) {
+                text if text.is_empty() => {}
+                text => self.progress.suspend(|| text.print())?,
+            },
+            Format::Json => {
+                let case = json::case(report, &command, self.tally.total() == 0);
+                self.progress.suspend(|| output::print(case))?;
+            }
+        }
+        if let Some((file, cases)) = &mut self.junit {
+            let written = Printable(cases).write_all(junit::case(report, &command).as_bytes());
+            written.map_err(|error| file.failure(error))?;
         }
         self.tally.add(&report.verdict);
         self.progress.set_position(files_done as u64);
@@ -69,20 +79,19 @@ impl Reporter {
 
     pub fn finish(mut self) -> Outcome {
         self.progress.finish_and_clear();
-        self.print(&match self.format {
+        output::print(match self.format {
             Format::Text => format!("{}\n", self.tally),
             Format::Json => json::tail(self.tally),
         })?;
-        if let Some((path, cases)) = self.junit.take() {
+        if let Some((mut file, cases)) = self.junit.take() {
             let head = junit::head(self.tally, self.start.elapsed());
             let write = || {
                 let mut cases = cases.into_inner()?;
                 cases.rewind()?;
-                std::fs::create_dir_all(path.parent().unwrap_or(&path))?;
-                let mut xml = head.as_bytes().chain(cases).chain(junit::TAIL.as_bytes());
-                io::copy(&mut xml, &mut File::create(&path)?)
+                io::copy(&mut head.as_bytes().chain(cases).chain(junit::TAIL.as_bytes()), &mut file)
             };
-            write().map_err(|error| Failure::writing(path.display(), error))?;
+            write().map_err(|error| file.failure(error))?;
+            file.finish()?;
         }
         Ok(u8::from(self.tally.failed > 0))
     }
@@ -97,35 +106,29 @@ impl Reporter {
         let program = std::iter::once("polyemu test".to_owned());
         program.chain([&id].into_iter().chain(&self.options).map(quote)).collect()
     }
-
-    fn print(&self, text: &str) -> Result<(), Failure> {
-        if text.is_empty() {
-            return Ok(());
-        }
-        self.progress.suspend(|| match self.format {
-            Format::Json => output::print(text),
-            Format::Text => (anstream::stdout().write_all(text.as_bytes()))
-                .map_err(|error| Failure::writing("to standard output", error)),
-        })
-    }
 }
 
-fn text(report: &Report, command: &str) -> String {
-    let id = &report.id;
-    let problems = match &report.verdict {
-        Verdict::Passed => return String::new(),
-        Verdict::Skipped(reason) => return format!("{YELLOW}SKIPPED{YELLOW:#} {id}: {reason}\n"),
-        Verdict::Updated(changes) => return format!("{GREEN}UPDATED{GREEN:#} {id}: {changes}\n"),
-        Verdict::Failed(problems) => problems,
+fn text(report: &Report, command: &str) -> Styled {
+    let (mut text, id) = (Styled::default(), &report.id);
+    let (style, word, rest) = match &report.verdict {
+        Verdict::Passed => return text,
+        Verdict::Skipped(reason) => (YELLOW, "SKIPPED", format!(" {id}: {reason}\n")),
+        Verdict::Updated(changes) => (GREEN, "UPDATED", format!(" {id}: {changes}\n")),
+        Verdict::Failed(_) => (RED, "FAILED", format!(" {id}\n")),
     };
-    let mut text = format!("{RED}FAILED{RED:#} {id}\n");
-    for line in problems.iter().map(ToString::to_string).collect::<String>().lines() {
-        let style = match line.get(..4) {
-            Some("  - ") => RED,
-            Some("  + ") => GREEN,
-            _ => Style::new(),
-        };
-        text += &format!("  {style}{line}{style:#}\n");
+    text.push(style, word);
+    text.push(PLAIN, &rest);
+    if let Verdict::Failed(problems) = &report.verdict {
+        for line in problems.iter().map(ToString::to_string).collect::<String>().lines() {
+            let style = match line.get(..4) {
+                Some("  - ") => RED,
+                Some("  + ") => GREEN,
+                _ => PLAIN,
+            };
+            text.push(style, &format!("  {line}"));
+            text.push(PLAIN, "\n");
+        }
+        text.push(PLAIN, &format!("  reproduce: {command}\n\n"));
     }
-    format!("{text}  reproduce: {command}\n\n")
+    text
 }

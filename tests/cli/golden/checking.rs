@@ -176,3 +176,13 @@ fn shards_share_out_the_filtered_cases() {
     test(&scratch, "--shard 9/9").succeeds().stdout_has("0 passed");
     test(&scratch, "--shard 0/2").exits_with(2).stderr_has("I from 1 to N");
 }
+
+#[test]
+fn skip_false_runs_the_case_and_a_doubt_is_only_a_warning() {
+    let scratch = answer();
+    let cases = "cases:\n- {skip: false}\n- {skip: No}\n- {skip: true}\n- {}\n";
+    scratch.write("answer.yaml", format!("version: '1'\nskip: later\n{cases}"));
+    test(&scratch, "").exits_with(1).stdout_has("0 passed, 2 failed, 2 skipped");
+    scratch.write("answer.yaml", format!("{}budget:\n", super::ANSWER_GOLDEN));
+    test(&scratch, "").succeeds().stderr_has("warning: `budget` has no value");
+}
