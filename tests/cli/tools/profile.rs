@@ -198,3 +198,16 @@ fn the_predictor_learns_a_loop_and_not_a_coin() {
     let cycles = number(&profile["instructions"]) + 110 + 15 * (mispredicted(7) + mispredicted(9));
     assert_eq!(profile["events"]["cycles"], cycles, "all code is in one cache line");
 }
+
+#[test]
+fn the_page_of_a_large_program_stays_small() {
+    let functions = "%assign n 0\n%rep 20000\nglobal f%[n]:function\nf%[n]:\n%assign n n+1\n";
+    let lines = "nop\n".repeat(200_000);
+    let exit = "mov edi, 0\nmov eax, 60\nsyscall\n";
+    let text = format!("global _start\n_start:\n{functions}times 5 nop\n%endrep\n{lines}{exit}");
+    let scratch = Scratch::with("a.asm", text);
+    scratch.polyemu(&["profile", "a.asm", "-o", "a.html"]).succeeds();
+    let page = scratch.read_text("a.html");
+    assert!(page.len() < 10 << 20, "{} bytes", page.len());
+    assert!(page.contains("Only the hottest lines") && page.contains("<small>300,003 instr"));
+}

@@ -11,10 +11,11 @@ use crate::profile::Profile;
 use crate::profile::catalogue::Site;
 use crate::profile::model::Events;
 use crate::profile::summary::Cost;
-use crate::text::{escaped, grouped, percent};
+use crate::text::{escaped, grouped, percent, shortened};
 
-/// The hottest listings are kept until they hold this many instructions.
-const MOST_INSTRUCTIONS: usize = 50_000;
+/// The hottest lines are kept until they fill this many rows, so that a browser can open the page.
+const MOST_ROWS: usize = 30_000;
+const LONGEST_TEXT: usize = 300;
 /// Of a longer file, only the lines that ran are shown, with some around them.
 const LONGEST_WHOLE_FILE: usize = 120;
 const CONTEXT_LINES: u32 = 3;
@@ -32,6 +33,9 @@ type Lines<'a> = BTreeMap<u32, Vec<(&'a Site, Cost)>>;
 pub struct Listings<'a> {
     profile: &'a Profile,
     all: Vec<(Subject<'a>, Lines<'a>)>,
+    is_whole: bool,
+    /// With the lines that are left out.
+    totals: FxHashMap<Subject<'a>, Cost>,
     indexes: FxHashMap<Subject<'a>, usize>,
     /// For each function, the first line of it that ran.
     first_lines: FxHashMap<u32, (&'a str, u32)>,
@@ -41,6 +45,34 @@ fn sum<'a>(sites: impl IntoIterator<Item = &'a (&'a Site, Cost)>) -> Cost {
     let mut total = Cost::default();
     sites.into_iter().for_each(|site| total.add(site.1));
     total
+}
+
+/// Drops what passes [`MOST_ROWS`], and tells whether all was kept.
+fn keep_hottest(subjects: &mut BTreeMap<Subject, Lines>) -> bool {
+    let mut lines: Vec<_> = std::mem::take(subjects)
+        .into_iter()
+        .flat_map(|(subject, lines)| lines.into_iter().map(move |line| (subject, line)))
+        .collect();
+    lines.sort_by_cached_key(|(_, (_, sites))| Reverse(sum(sites).weight()));
+    let mut room = MOST_ROWS;
+    for (subject, (line, mut sites)) in lines {
+        let is_cut = sites.len() > room;
+        if is_cut {
+            sites.sort_by_key(|site| Reverse(site.1.weight()));
+            sites.truncate(room.max(1));
+            sites.sort_by_key(|site| site.0.address);
+        }
+        let surroundings = match subjects.contains_key(&subject) || line == 0 {
+            true => 2 * CONTEXT_LINES as usize,
+            false => LONGEST_WHOLE_FILE,
+        };
+        room = room.saturating_sub(sites.len() + surroundings);
+        subjects.entry(subject).or_default().insert(line, sites);
+        if is_cut {
+            return false;
+        }
+    }
+    true
 }
 
 impl<'a> Listings<'a> {
@@ -59,20 +91,19 @@ impl<'a> Listings<'a> {
             };
             subjects.entry(subject).or_default().entry(line).or_default().push((site, cost));
         }
+        let total =
+            |(subject, lines): (&Subject<'a>, &Lines)| (*subject, sum(lines.values().flatten()));
+        let totals: FxHashMap<_, _> = subjects.iter().map(total).collect();
+        let is_whole = keep_hottest(&mut subjects);
         let mut all: Vec<_> = subjects.into_iter().collect();
-        all.sort_by_cached_key(|(_, lines)| Reverse(sum(lines.values().flatten()).weight()));
-        let mut held = 0;
-        all.retain(|(_, lines)| {
-            let has_room = held < MOST_INSTRUCTIONS;
-            held += lines.values().map(Vec::len).sum::<usize>();
-            has_room
-        });
+        all.sort_by_key(|(subject, _)| Reverse(totals[subject].weight()));
         let indexes = all.iter().enumerate().map(|(index, listing)| (listing.0, index)).collect();
-        Listings { profile, all, indexes, first_lines }
+        Listings { profile, all, is_whole, totals, indexes, first_lines }
     }
 
     pub fn anchor_of_line(&self, file: &str, line: u32) -> Option<String> {
-        Some(format!("s{}-{line}", self.indexes.get(&Subject::File(file))?))
+        let index = *self.indexes.get(&Subject::File(file))?;
+        self.all[index].1.contains_key(&line).then(|| format!("s{index}-{line}"))
     }
 
     pub fn anchor_of_function(&self, function: u32) -> Option<String> {
@@ -84,6 +115,10 @@ impl<'a> Listings<'a> {
 
     pub fn html(&self, sources: &mut Sources) -> String {
         let mut html = String::new();
+        if !self.is_whole {
+            html +=
+                "<p>Only the hottest lines are listed. The callgrind format has them all.</p>\n";
+        }
         for (index, (subject, lines)) in self.all.iter().enumerate() {
             let (title, body) = match *subject {
                 Subject::File(file) => {
@@ -93,12 +128,12 @@ impl<'a> Listings<'a> {
                     (self.profile.function(id).name.as_str(), self.function(&lines[&0]))
                 }
             };
-            let count = sum(lines.values().flatten()).instructions;
+            let count = self.totals[subject].instructions;
             html += &format!(
                 "<details class=\"listing\"{open}><summary id=\"s{index}\">{title} <small>{count} instructions, \
                  {share:.1}%</small></summary>\n<div class=\"code\">{headings}{body}</div></details>\n",
                 open = if index < UNFOLDED_LISTINGS { " open" } else { "" },
-                title = escaped(title),
+                title = escaped(&shortened(title, LONGEST_TEXT)),
                 count = grouped(count),
                 share = percent(count, self.profile.total.instructions),
                 headings = self.headings(),
@@ -127,7 +162,8 @@ impl<'a> Listings<'a> {
                 cost.and_then(|cost| cost.events).map(|events| grouped(events.summary()[column]));
             html += &format!("<span>{}</span>", count.unwrap_or_default());
         }
-        format!("{html}<span class=\"place\">{place}</span><code>{}</code>", escaped(text))
+        let text = escaped(&shortened(text, LONGEST_TEXT));
+        format!("{html}<span class=\"place\">{place}</span><code>{text}</code>")
     }
 
     fn instruction(&self, &(site, cost): &(&Site, Cost)) -> String {

@@ -8,6 +8,9 @@ const ROW_HEIGHT: usize = 20;
 const HEAD_HEIGHT: usize = 36;
 /// Narrower frames are not drawn; their width stays in their caller's.
 const NARROWEST_PERCENT: f64 = 0.02;
+/// Of more frames than this, the narrowest go as well.
+const MOST_FRAMES: usize = 10_000;
+const LONGEST_TITLE: usize = 500;
 const LONGEST_LABEL: usize = 180;
 
 pub const STYLE: &str = include_str!("flame.css");
@@ -86,6 +89,11 @@ impl Profile {
         let share = |count| percent(count, self.total.instructions);
         let mut bars = self.bars();
         bars.retain(|bar| share(bar.width) >= NARROWEST_PERCENT);
+        if bars.len() > MOST_FRAMES {
+            // No frame is wider than its caller, which comes first and so stays.
+            bars.sort_by_key(|bar| std::cmp::Reverse(bar.width));
+            bars.truncate(MOST_FRAMES);
+        }
         let rows = bars.iter().map(|bar| bar.depth + 1).max().unwrap_or(0);
         let frame = |&Bar { node, depth, start, width }: &Bar| {
             let (name, y) = (self.node_name(node), top + (rows - 1 - depth) * ROW_HEIGHT);
@@ -98,7 +106,7 @@ impl Profile {
                  <text x=\"4\" y=\"14\">{label}</text></svg>\n",
                 x = share(start),
                 w = share(width),
-                title = escaped(name),
+                title = escaped(&shortened(name, LONGEST_TITLE)),
                 count = grouped(width),
                 colour = colour(name),
                 label = escaped(&shortened(name, LONGEST_LABEL)),

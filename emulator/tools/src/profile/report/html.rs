@@ -6,9 +6,10 @@ use crate::Sources;
 use crate::profile::Profile;
 use crate::profile::model::Events;
 use crate::profile::summary::{FunctionCost, LineCost};
-use crate::text::{escaped, file_name, grouped, percent};
+use crate::text::{escaped, file_name, grouped, percent, shortened};
 
 const MOST_ROWS: usize = 2000;
+const LONGEST_CELL: usize = 500;
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");
@@ -99,7 +100,7 @@ impl Profile {
             numbers.extend(cost.events.iter().flat_map(Events::summary).map(grouped));
             let place =
                 link(listings.anchor_of_line(file, *line), &format!("{}:{line}", file_name(file)));
-            (numbers, vec![place, escaped(function), escaped(sources.line(file, *line))])
+            (numbers, vec![place, cell(function), cell(sources.line(file, *line))])
         };
         let numbers = self.with_events(&["instructions", "%"]);
         table("searched", &numbers, &["line", "function", "text"], self.lines.iter().map(row))
@@ -114,8 +115,12 @@ impl Profile {
     }
 }
 
+fn cell(text: &str) -> String {
+    escaped(&shortened(text, LONGEST_CELL))
+}
+
 fn link(anchor: Option<String>, text: &str) -> String {
-    let text = escaped(text);
+    let text = cell(text);
     anchor
         .map_or(text.clone(), |anchor| format!("<a href=\"#{anchor}\" title=\"{text}\">{text}</a>"))
 }
