@@ -1,6 +1,7 @@
 //! The machine as its users see it.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use iced_x86::Register;
@@ -8,7 +9,7 @@ use iced_x86::Register;
 use crate::cpu::Cpu;
 use crate::execution::Execution;
 use crate::kernel::Kernel;
-use crate::memory::{Stale, page_range};
+use crate::memory::{Stale, archived, page_range};
 use crate::{
     Config, FloatRegisters, Image, Notice, Observer, Protection, Registers, Stop, ThreadId, Until,
 };
@@ -33,7 +34,10 @@ pub struct Machine {
 
 /// The whole state of a machine at one instruction. Pages are shared until they change.
 #[derive(Clone)]
-pub struct Snapshot(Box<Kernel>);
+pub struct Snapshot {
+    kernel: Rc<Kernel>,
+    peak_memory: u64,
+}
 
 impl Machine {
     /// Loads an ELF executable or a `#!` script, ready for its first instruction.
@@ -158,7 +162,13 @@ impl Machine {
         self.kernel.host.start_recording();
         // Pages that are now shared may be writable in the TLB.
         self.kernel.memory.invalidate(Stale::Tlb);
-        Snapshot(Box::new(self.kernel.clone()))
+        Snapshot { kernel: Rc::new(archived(&self.kernel)), peak_memory: self.peak_memory() }
+    }
+
+    /// The bytes of the pages that only snapshots hold. They are not the guest's, and so count
+    /// neither for [`Machine::peak_memory`] nor against [`Config::max_memory`].
+    pub fn snapshot_memory(&self) -> u64 {
+        self.kernel.memory.pool.archived()
     }
 
     /// Drops the record of what the host answered after this point. A run that has been changed
@@ -169,7 +179,8 @@ impl Machine {
 
     /// Goes back, or forward, to a snapshot of this machine.
     pub fn restore(&mut self, snapshot: &Snapshot) {
-        self.kernel.clone_from(&snapshot.0);
+        self.kernel.clone_from(&snapshot.kernel);
+        self.kernel.memory.pool.set_peak(snapshot.peak_memory);
         self.kernel.memory.invalidate(Stale::CodeAddresses);
     }
 

@@ -11,6 +11,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::frames::{Frame, OutOfMemory, Pool};
+use super::held::{Held, Resource};
 use super::{PAGE, pieces};
 
 /// Where a page that was never written comes from.
@@ -157,7 +158,7 @@ impl Content {
 #[derive(Default)]
 struct Registry {
     last_id: Cell<u64>,
-    unreferenced: RefCell<Vec<u64>>,
+    unreferenced: RefCell<BTreeSet<u64>>,
 }
 
 pub struct Token {
@@ -171,15 +172,15 @@ impl Token {
     }
 }
 
-impl Drop for Token {
-    fn drop(&mut self) {
-        self.registry.unreferenced.borrow_mut().push(self.id);
+impl Resource for Token {
+    fn set_live(&self, is_live: bool) {
+        let mut unreferenced = self.registry.unreferenced.borrow_mut();
+        _ = if is_live { unreferenced.remove(&self.id) } else { unreferenced.insert(self.id) };
     }
 }
 
-/// Keeps a [`Content`] alive. Snapshots hold handles too, so nothing that the guest can see may
-/// depend on when the last one goes.
-pub type Handle = Rc<Token>;
+/// Keeps a [`Content`] alive.
+pub type Handle = Held<Token>;
 
 #[derive(Clone, Default)]
 pub struct Contents {
@@ -192,7 +193,7 @@ impl Contents {
         let id = self.registry.last_id.get() + 1;
         self.registry.last_id.set(id);
         self.table.insert(id, content);
-        Rc::new(Token { id, registry: Rc::clone(&self.registry) })
+        Held::new(Token { id, registry: Rc::clone(&self.registry) })
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Content> {

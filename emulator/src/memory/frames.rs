@@ -11,6 +11,7 @@ use std::ptr::NonNull;
 use std::rc::Rc;
 
 use super::PAGE;
+use super::held::{Held, Resource};
 
 pub const ARENA_SIZE: usize = 128 << 20;
 const FRAMES_PER_ARENA: u32 = (ARENA_SIZE / PAGE as usize) as u32;
@@ -47,8 +48,11 @@ impl Drop for Arena {
 pub struct Pool {
     arenas: RefCell<Vec<Arena>>,
     free: RefCell<Vec<u32>>,
-    /// Frames ever handed out; as freed ones are reused first, also the most in use at once.
+    /// Frames ever handed out.
     issued: Cell<u32>,
+    /// Frames that the machine itself holds, now and at most. Only these count against the limit.
+    live: Cell<u32>,
+    most_live: Cell<u32>,
     limit: Cell<u64>,
     exhausted: Cell<bool>,
     /// Frames whose translated code the CPU has yet to forget.
@@ -67,7 +71,17 @@ impl Pool {
     }
 
     pub fn peak(&self) -> u64 {
-        u64::from(self.issued.get()) * PAGE
+        u64::from(self.most_live.get()) * PAGE
+    }
+
+    /// For a machine that is set back.
+    pub fn set_peak(&self, bytes: u64) {
+        self.most_live.set((bytes / PAGE) as u32);
+    }
+
+    /// The bytes that only snapshots hold.
+    pub fn archived(&self) -> u64 {
+        u64::from(self.issued.get() - self.free.borrow().len() as u32 - self.live.get()) * PAGE
     }
 
     pub fn take_exhausted(&self) -> bool {
@@ -78,21 +92,31 @@ impl Pool {
     pub fn check_page_table(&self, entries: usize) -> Result<(), OutOfMemory> {
         const ENTRY_SIZE: u64 = 32;
         if entries as u64 * ENTRY_SIZE > self.limit.get() {
-            self.exhausted.set(true);
-            return Err(OutOfMemory);
+            return Err(self.exhaust());
         }
         Ok(())
     }
 
     /// A zeroed frame.
     pub fn allocate(self: &Rc<Pool>) -> Result<Frame, OutOfMemory> {
+        if u64::from(self.live.get()) * PAGE >= self.limit.get() {
+            return Err(self.exhaust());
+        }
+        let frame = self.allocate_uncounted()?;
+        self.most_live.set(self.most_live.get().max(self.live.get()));
+        Ok(frame)
+    }
+
+    fn exhaust(&self) -> OutOfMemory {
+        self.exhausted.set(true);
+        OutOfMemory
+    }
+
+    fn allocate_uncounted(self: &Rc<Pool>) -> Result<Frame, OutOfMemory> {
         let reused = self.free.borrow_mut().pop();
-        let Some(number) = reused.or_else(|| self.issue()) else {
-            self.exhausted.set(true);
-            return Err(OutOfMemory);
-        };
+        let number = reused.or_else(|| self.issue()).ok_or_else(|| self.exhaust())?;
         let arena = self.arena((number / FRAMES_PER_ARENA) as usize).expect("issued from an arena");
-        let frame = Frame(Rc::new(Slot {
+        let frame = Frame(Held::new(Slot {
             number,
             bytes: arena.wrapping_add((number % FRAMES_PER_ARENA) as usize * PAGE as usize),
             translated: Cell::new(false),
@@ -107,9 +131,6 @@ impl Pool {
 
     fn issue(&self) -> Option<u32> {
         let number = self.issued.get();
-        if self.peak() >= self.limit.get() {
-            return None;
-        }
         if number.is_multiple_of(FRAMES_PER_ARENA) {
             let mut arenas = self.arenas.borrow_mut();
             let arena = (arenas.len() < MAX_ARENAS).then(Arena::new)??;
@@ -156,6 +177,12 @@ impl Slot {
     }
 }
 
+impl Resource for Slot {
+    fn set_live(&self, is_live: bool) {
+        self.pool.live.update(|count| if is_live { count + 1 } else { count - 1 });
+    }
+}
+
 impl Drop for Slot {
     fn drop(&mut self) {
         self.forget_code();
@@ -164,7 +191,7 @@ impl Drop for Slot {
 }
 
 #[derive(Clone)]
-pub struct Frame(Rc<Slot>);
+pub struct Frame(Held<Slot>);
 
 impl Frame {
     pub fn number(&self) -> u32 {
@@ -172,7 +199,7 @@ impl Frame {
     }
 
     pub fn is_shared(&self) -> bool {
-        Rc::strong_count(&self.0) > 1
+        self.0.is_shared()
     }
 
     /// Replaces a shared frame with a copy, and tells whether it did.
@@ -182,7 +209,11 @@ impl Frame {
         }
         let mut bytes = [0; PAGE as usize];
         self.read(0, &mut bytes);
-        *self = self.0.pool.allocate()?;
+        *self = match self.0.live_references() {
+            // The copy only takes the place of a frame that goes to the snapshots.
+            1 => self.0.pool.allocate_uncounted()?,
+            _ => self.0.pool.allocate()?,
+        };
         self.write(0, &bytes);
         Ok(true)
     }

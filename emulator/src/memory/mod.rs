@@ -4,6 +4,7 @@
 mod access;
 mod content;
 mod frames;
+mod held;
 mod space;
 
 use std::collections::BTreeMap;
@@ -14,6 +15,7 @@ use std::rc::Rc;
 pub use access::{Denial, Grant, Intent};
 pub use content::{Content, Contents, Handle, Origin, read_at, read_fully, write_at};
 pub use frames::{ARENA_SIZE, Frame, OutOfMemory, Pool};
+pub use held::archived;
 pub use space::{Backing, Region, Space};
 
 pub const PAGE: u64 = 4096;

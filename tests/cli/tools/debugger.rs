@@ -222,3 +222,14 @@ fn a_port_in_use_is_an_error() {
         .exits_with(125)
         .stderr_has("cannot listen on port");
 }
+
+#[test]
+fn snapshots_are_no_part_of_the_guests_memory() {
+    let scratch = built("rewriter.c", &["-static"]);
+    let run = ["guest", "--max-memory", "10M"];
+    scratch.polyemu(&[&["run", "--stats=plain.json"], &run[..]].concat()).succeeds();
+    let commands = ["break rewritten", "continue", "reverse-continue", "delete", "continue"];
+    let session = debug(&scratch, &[&["--stats=watched.json"], &run[..]].concat(), &commands);
+    assert_eq!(session.shows(&["rewritten ()", "history", "exited normally"]).status, 0);
+    assert_eq!(read_json(&scratch, "watched.json"), read_json(&scratch, "plain.json"));
+}

@@ -9,6 +9,8 @@ use std::collections::BTreeMap;
 use polyemu_emulator::{Machine, Snapshot, Stop, Until};
 
 const MOST_SNAPSHOTS: usize = 64;
+/// For the pages that only snapshots hold, unless the guest itself has used more.
+const SNAPSHOT_MEMORY: u64 = 512 << 20;
 /// A replay of this many instructions takes no longer than a snapshot.
 const SHORTEST_GAP: u64 = 1 << 12;
 
@@ -44,12 +46,15 @@ impl<'a> Timeline<'a> {
     pub fn remember(&mut self) {
         let now = self.now();
         self.snapshots.entry(now).or_insert_with(|| self.machine.snapshot());
-        if self.snapshots.len() > MOST_SNAPSHOTS {
+        let budget = SNAPSHOT_MEMORY.max(self.machine.peak_memory());
+        while self.snapshots.len() > MOST_SNAPSHOTS
+            || self.snapshots.len() > 2 && self.machine.snapshot_memory() > budget
+        {
             let moments: Vec<_> = self.snapshots.keys().copied().collect();
             let loss =
                 |around: &[u64]| (around[2] - around[0]) as f64 / around[1].abs_diff(now) as f64;
             let least = moments.windows(3).min_by(|a, b| loss(a).total_cmp(&loss(b)));
-            self.snapshots.remove(&least.expect("there are many")[1]);
+            self.snapshots.remove(&least.expect("there are three")[1]);
         }
     }
 
