@@ -60,6 +60,11 @@ impl Default for Config {
     }
 }
 
+/// Further inputs of a run. Unlike [`Config`] it may gain fields, so start from the default.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {}
+
 /// A host folder or file that the guest may use.
 #[derive(Clone, Debug)]
 pub struct Mount {

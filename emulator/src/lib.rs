@@ -47,7 +47,7 @@ mod registers;
 mod signal;
 mod stop;
 
-pub use config::{Capture, Config, Mount, System, Terminal, WORKING_DIRECTORY};
+pub use config::{Capture, Config, Mount, Options, System, Terminal, WORKING_DIRECTORY};
 pub use iced_x86::Register;
 pub use kernel::{SYSTEM_PATHS, served_system_calls};
 pub use machine::{Error, Machine, Snapshot};

@@ -11,7 +11,8 @@ use crate::execution::Execution;
 use crate::kernel::Kernel;
 use crate::memory::{Stale, archived, page_range};
 use crate::{
-    Config, FloatRegisters, Image, Notice, Observer, Protection, Registers, Stop, ThreadId, Until,
+    Config, FloatRegisters, Image, Notice, Observer, Options, Protection, Registers, Stop,
+    ThreadId, Until,
 };
 
 /// Where a called function returns to. Nothing can be mapped there.
@@ -42,16 +43,25 @@ pub struct Snapshot {
 impl Machine {
     /// Loads an ELF executable or a `#!` script, ready for its first instruction.
     pub fn load(program: impl Into<Arc<[u8]>>, config: Config) -> Result<Machine, Error> {
-        Machine::new(Some(program.into()), config)
+        Machine::load_with(program, config, Options::default())
+    }
+
+    /// [`Machine::load`] with the rarer choices too.
+    pub fn load_with(
+        program: impl Into<Arc<[u8]>>,
+        config: Config,
+        options: Options,
+    ) -> Result<Machine, Error> {
+        Machine::new(Some(program.into()), config, options)
     }
 
     /// A process with a stack and no program, for `map`, `write_memory` and `call`.
     pub fn bare(config: Config) -> Result<Machine, Error> {
-        Machine::new(None, config)
+        Machine::new(None, config, Options::default())
     }
 
-    fn new(program: Option<Arc<[u8]>>, config: Config) -> Result<Machine, Error> {
-        let kernel = Kernel::boot(program, config).map_err(Error)?;
+    fn new(program: Option<Arc<[u8]>>, config: Config, options: Options) -> Result<Machine, Error> {
+        let kernel = Kernel::boot(program, config, options).map_err(Error)?;
         Ok(Machine { cpu: Cpu::new(&kernel.memory).map_err(Error)?, kernel })
     }
 
@@ -71,6 +81,10 @@ impl Machine {
         let _ = self.write_memory(top, &RETURN_ADDRESS.to_le_bytes());
         let until = Until::instructions(self.instructions().saturating_add(budget));
         Execution::new(&mut self.cpu, &mut self.kernel, &until, &mut ()).run(Some(RETURN_ADDRESS))
+    }
+
+    pub fn options(&self) -> &Options {
+        &self.kernel.options
     }
 
     /// The number of instructions completed.

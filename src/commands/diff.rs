@@ -157,8 +157,10 @@ impl DiffArgs {
         }
         (config.stdin, config.terminal) = (Box::new(input), None);
         (config.stdout, config.stderr) = (Box::new(io::sink()), Box::new(io::sink()));
-        let (machine, limit) =
-            (guest::load(path, bytes, config)?, self.machine.max_instructions.unwrap_or(u64::MAX));
+        let (machine, limit) = (
+            self.machine.load(path, bytes, config)?,
+            self.machine.max_instructions.unwrap_or(u64::MAX),
+        );
         Ok(Side::Live(Box::new(LiveTrace::new(machine, limit, guest::sources(path)))))
     }
 

@@ -122,7 +122,7 @@ pub fn execute(args: ProfileArgs) -> Outcome {
     if args.output.as_deref() == Some(Path::new("-")) {
         config.stdout = Box::new(io::stderr());
     }
-    let mut machine = guest::load(&args.program, bytes, pacer.share_terminal(config))?;
+    let mut machine = args.machine.load(&args.program, bytes, pacer.share_terminal(config))?;
     args.function.iter().try_for_each(|name| guest::check_function(&machine, name))?;
 
     let options = Options {

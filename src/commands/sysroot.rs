@@ -45,7 +45,7 @@ pub fn execute(args: SysrootArgs) -> Outcome {
         config.environment.push(b"LD_TRACE_LOADED_OBJECTS=1".to_vec());
         config.stdout = Box::new(listing.clone());
     }
-    let mut machine = guest::load(&args.program, bytes, config)?;
+    let mut machine = args.machine.load(&args.program, bytes, config)?;
     let until = match args.run {
         true => args.machine.until(),
         false => Until { breakpoints: vec![machine.entry_point()], ..args.machine.until() },

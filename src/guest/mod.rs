@@ -11,7 +11,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use clap::Args;
-use polyemu_emulator::{Config, Machine, Mount, System, Until, WORKING_DIRECTORY};
+use polyemu_emulator::{Config, Machine, Mount, Options, System, Until, WORKING_DIRECTORY};
 
 pub use pacer::Pacer;
 pub use report::conclude;
@@ -147,11 +147,15 @@ impl MachineFlags {
     pub fn find(&self, program: &Path) -> std::path::PathBuf {
         paths::find(program, self.build.sysroot.as_deref())
     }
-}
 
-/// Loads what [`MachineFlags::prepare`] gave.
-pub fn load(program: &Path, bytes: Vec<u8>, config: Config) -> Result<Machine, Failure> {
-    let refuse =
-        |error| Failure::new(CANNOT_RUN, format!("cannot run {}: {error}", program.display()));
-    Machine::load(bytes, config).map_err(refuse)
+    fn options(&self) -> Options {
+        Options::default()
+    }
+
+    /// Loads what [`MachineFlags::prepare`] gave.
+    pub fn load(&self, program: &Path, bytes: Vec<u8>, config: Config) -> Result<Machine, Failure> {
+        let refuse =
+            |error| Failure::new(CANNOT_RUN, format!("cannot run {}: {error}", program.display()));
+        Machine::load_with(bytes, config, self.options()).map_err(refuse)
+    }
 }

@@ -85,7 +85,7 @@ impl Pacer {
 
     pub fn load(&self, flags: &MachineFlags, program: &Path) -> Result<Machine, Failure> {
         let (bytes, config) = flags.prepare(program)?;
-        super::load(program, bytes, self.share_terminal(config))
+        flags.load(program, bytes, self.share_terminal(config))
     }
 
     pub fn share_terminal(&self, config: Config) -> Config {

@@ -14,12 +14,16 @@ use super::{Kernel, terminal};
 use crate::host::{Host, Outside};
 use crate::loader::{self, Format, STACK_SIZE, STACK_TOP};
 use crate::memory::{Content, Memory, Origin, PAGE};
-use crate::{Config, Protection, System, ThreadId};
+use crate::{Config, Options, Protection, System, ThreadId};
 
 const HOST_IS_X86_64_LINUX: bool = cfg!(all(target_os = "linux", target_arch = "x86_64"));
 
 impl Kernel {
-    pub fn boot(program: Option<Arc<[u8]>>, mut config: Config) -> Result<Kernel, String> {
+    pub fn boot(
+        program: Option<Arc<[u8]>>,
+        mut config: Config,
+        options: Options,
+    ) -> Result<Kernel, String> {
         let path = config.program_path.clone();
         let file = program.map(|bytes| {
             let size = bytes.len() as u64;
@@ -32,7 +36,7 @@ impl Kernel {
             .map_err(|why| format!("the file {why}"))?;
         let is_static = format
             .is_none_or(|format| matches!(format, Format::Elf(elf) if elf.interpreter.is_none()));
-        let mut kernel = Kernel::new(&mut config)?;
+        let mut kernel = Kernel::new(&mut config, options)?;
         match &config.system {
             System::Root(folder) => kernel.mount_system_root(folder)?,
             System::Host if HOST_IS_X86_64_LINUX && !is_static => kernel.mount_host_system()?,
@@ -56,7 +60,7 @@ impl Kernel {
         Ok(kernel)
     }
 
-    fn new(config: &mut Config) -> Result<Kernel, String> {
+    fn new(config: &mut Config, options: Options) -> Result<Kernel, String> {
         let Config { stdin, stdout, stderr, terminal, .. } = config;
         let terminal = terminal.take();
         let on_terminal = [0, 1, 2]
@@ -86,6 +90,7 @@ impl Kernel {
             stirred: false,
             progress: Default::default(),
             clock: Default::default(),
+            options,
             seed: config.seed,
             random: Random(config.seed),
             max_memory: config.max_memory,

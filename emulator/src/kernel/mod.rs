@@ -108,6 +108,7 @@ pub struct Kernel {
 
     pub progress: Progress,
     clock: clock::Clock,
+    pub options: crate::Options,
     seed: u64,
     random: random::Random,
     max_memory: u64,
