@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use iced_x86::Register;
 
+use super::Kernel;
 use super::calls::{Call, Invocation};
-use super::files::{Device, O_RDONLY, O_RDWR, O_WRONLY, Object};
+use super::files::{O_RDONLY, O_RDWR, O_WRONLY};
 use super::fs::{self, Tree};
+use super::kinds::stream::{Input, Output};
+use super::kinds::terminal::{Terminal, TerminalFile};
 use super::random::Random;
 use super::task::{FIRST_PROCESS, Process, Thread};
-use super::{Kernel, terminal};
 use crate::host::{Host, Outside};
 use crate::loader::{self, Format, STACK_SIZE, STACK_TOP};
 use crate::memory::{Content, Memory, Origin, PAGE};
@@ -80,14 +82,16 @@ impl Kernel {
             tree: Tree::default(),
             files: Default::default(),
             pipes: BTreeMap::new(),
+            watchers: Default::default(),
             locks: Vec::new(),
-            terminal: on_terminal[0].then(terminal::Terminal::default),
-            threads: BTreeMap::from([(FIRST_PROCESS, Thread { id: current, ..Thread::default() })]),
+            terminal: on_terminal[0].then(Terminal::default),
+            threads: BTreeMap::new(),
             processes: BTreeMap::from([(FIRST_PROCESS, Process::first(fs::ROOT))]),
             current,
             last_id: FIRST_PROCESS,
             call: Call::default(),
-            stirred: false,
+            waiters: Default::default(),
+            scheduler: Default::default(),
             progress: Default::default(),
             clock: Default::default(),
             options,
@@ -101,15 +105,14 @@ impl Kernel {
             aftermath: None,
             ending: None,
         };
-        let streams = [
-            (Object::Input, O_RDONLY),
-            (Object::Output(0), O_WRONLY),
-            (Object::Output(1), O_WRONLY),
-        ];
-        for (stream, on_terminal) in streams.into_iter().zip(on_terminal) {
-            let (object, flags) =
-                if on_terminal { (Object::Device(Device::Terminal), O_RDWR) } else { stream };
-            kernel.install(object, None, flags).expect("a new process has free descriptors");
+        kernel.add_thread(Thread { id: current, ..Thread::default() });
+        for (fd, on_terminal) in on_terminal.into_iter().enumerate() {
+            let installed = match fd {
+                _ if on_terminal => kernel.install(TerminalFile, None, O_RDWR),
+                0 => kernel.install(Input, None, O_RDONLY),
+                _ => kernel.install(Output(fd - 1), None, O_WRONLY),
+            };
+            installed.expect("a new process has free descriptors");
         }
         Ok(kernel)
     }

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use super::Kernel;
 use super::files::FileId;
 use super::signals::SignalInfo;
+use super::wait::Queue;
 
 pub const SECOND: u64 = 1_000_000_000;
 /// The real time at which every run begins: 2025-01-01 00:00:00 UTC.
@@ -106,7 +107,7 @@ impl Kernel {
     }
 
     pub(super) fn fire_timers(&mut self) {
-        let (now, mut signals) = (self.now(), Vec::new());
+        let (now, mut signals, mut queues) = (self.now(), Vec::new(), Vec::new());
         for (key, timer) in &mut self.clock.timers {
             let Some(due) = timer.due.filter(|&due| due <= now) else { continue };
             let count = (now - due).checked_div(timer.interval).unwrap_or(0) + 1;
@@ -116,8 +117,14 @@ impl Kernel {
                 if timer.signal.is_some() { count } else { timer.expirations + count };
             timer.fired_at = Some(self.progress.instructions);
             signals.extend(key.process().zip(timer.signal.clone()));
-            self.stirred = true;
+            queues.push(match *key {
+                TimerKey::Interval(process, _) | TimerKey::Posix(process, _) => {
+                    Queue::Signals(process)
+                }
+                TimerKey::File(file) => Queue::File(file),
+            });
         }
+        queues.into_iter().for_each(|queue| self.wake(queue));
         for (process, (info, thread)) in signals {
             self.send_signal(process, thread, info);
         }

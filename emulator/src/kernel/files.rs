@@ -1,15 +1,14 @@
 //! Open files, and the descriptors that refer to them.
 
+use std::any::Any;
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
-use std::rc::Rc;
 
 use polyemu_isa::linux::errno::*;
 
-use super::calls::{LockOwner, Watch};
-use super::clock::TimerKey;
+use super::calls::LockOwner;
 use super::fs::InodeId;
-use super::pipe::Ends;
+use super::kinds::{AnyKind, FileKind, Operations};
 use super::task::RLIMIT_NOFILE;
 use super::{Kernel, ensure};
 
@@ -40,50 +39,34 @@ pub struct Descriptor {
     pub close_on_exec: bool,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Device {
-    Null,
-    Zero,
-    Full,
-    Random,
-    Terminal,
-}
-
-#[derive(Clone)]
-pub enum Object {
-    Regular(InodeId),
-    /// With its names as they were when reading began.
-    Directory(InodeId, Option<Rc<[Vec<u8>]>>),
-    /// Opened with `O_PATH`.
-    Path,
-    /// A file of /proc.
-    Text(Rc<[u8]>),
-    Device(Device),
-    /// The host's stdin.
-    Input,
-    /// The host's stdout (0) or stderr (1).
-    Output(usize),
-    Pipe(Ends),
-    Event {
-        count: u64,
-        is_semaphore: bool,
-        writes: u64,
-    },
-    Timer,
-    Signals(u64),
-    Epoll(BTreeMap<i32, Watch>),
-}
-
 #[derive(Clone)]
 pub struct OpenFile {
-    pub object: Object,
+    kind: Box<dyn AnyKind>,
     pub inode: Option<InodeId>,
     pub flags: u32,
     pub offset: u64,
+    /// Its descriptors, and the calls and messages that hold it.
     references: u32,
 }
 
 impl OpenFile {
+    /// Its state, if it is a `K`.
+    pub fn kind<K: FileKind>(&self) -> Option<&K> {
+        (&*self.kind as &dyn Any).downcast_ref()
+    }
+
+    pub fn kind_mut<K: FileKind>(&mut self) -> Option<&mut K> {
+        (&mut *self.kind as &mut dyn Any).downcast_mut()
+    }
+
+    pub fn is<K: FileKind>(&self) -> bool {
+        self.kind::<K>().is_some()
+    }
+
+    pub fn operations(&self) -> &'static Operations {
+        self.kind.operations()
+    }
+
     pub fn is_readable(&self) -> bool {
         matches!(self.flags & (O_ACCMODE | O_PATH), O_RDONLY | O_RDWR)
     }
@@ -93,11 +76,7 @@ impl OpenFile {
     }
 
     pub fn is_seekable(&self) -> bool {
-        match self.object {
-            Object::Device(device) => device != Device::Terminal,
-            Object::Regular(_) | Object::Directory(..) | Object::Text(_) => true,
-            _ => false,
-        }
+        self.operations().has_offsets
     }
 }
 
@@ -108,15 +87,7 @@ pub struct Files {
 }
 
 impl Files {
-    pub fn get(&self, id: FileId) -> Option<&OpenFile> {
-        self.table.get(&id)
-    }
-
-    pub fn ids(&self) -> impl Iterator<Item = FileId> {
-        self.table.keys().copied()
-    }
-
-    /// Counts one more descriptor for a file.
+    /// Counts one more reference to a file.
     pub fn share(&mut self, id: FileId) {
         self[id].references += 1;
     }
@@ -149,6 +120,23 @@ impl Kernel {
         Ok(&self.files[self.file_id(fd)?])
     }
 
+    /// Refuses a descriptor that was opened with `O_PATH`.
+    pub(super) fn usable_file(&self, fd: i32) -> Result<FileId, Errno> {
+        let id = self.file_id(fd)?;
+        ensure(self.files[id].flags & O_PATH == 0, EBADF).and(Ok(id))
+    }
+
+    /// The file of a call that may wait. It stays open until the call ends, even if `fd` does not.
+    pub(super) fn hold_file(&mut self, fd: i32) -> Result<FileId, Errno> {
+        if let Some(id) = self.call.file {
+            return Ok(id);
+        }
+        let id = self.usable_file(fd)?;
+        self.files.share(id);
+        self.call.file = Some(id);
+        Ok(id)
+    }
+
     pub(super) fn descriptor_limit(&self) -> usize {
         self.process().limits[RLIMIT_NOFILE][0] as usize
     }
@@ -172,25 +160,36 @@ impl Kernel {
         }
     }
 
-    /// Opens `object` under the lowest free descriptor.
+    /// Opens a file under the lowest free descriptor.
     pub(super) fn install(
         &mut self,
-        object: Object,
+        kind: impl FileKind,
+        inode: Option<InodeId>,
+        flags: u32,
+    ) -> Result<i32, Errno> {
+        self.install_any(Box::new(kind), inode, flags)
+    }
+
+    /// Opens what `id` has open once more, with an offset and flags of its own.
+    pub(super) fn install_copy(&mut self, id: FileId, flags: u32) -> Result<i32, Errno> {
+        self.install_any(self.files[id].kind.clone(), None, flags)
+    }
+
+    fn install_any(
+        &mut self,
+        kind: Box<dyn AnyKind>,
         inode: Option<InodeId>,
         flags: u32,
     ) -> Result<i32, Errno> {
         let fd = self.free_descriptor(0)?;
-        if let Object::Pipe(ends) = object {
-            self.attach(ends);
-        }
         inode.inspect(|&inode| self.tree[inode].holds += 1);
         self.files.last_id += 1;
-        let kept = flags & !(O_CREAT | O_EXCL | O_TRUNC | O_CLOEXEC);
-        self.files.table.insert(
-            self.files.last_id,
-            OpenFile { object, inode, flags: kept, offset: 0, references: 0 },
-        );
-        self.set_descriptor(fd, self.files.last_id, flags & O_CLOEXEC != 0);
+        let (id, kept) = (self.files.last_id, flags & !(O_CREAT | O_EXCL | O_TRUNC | O_CLOEXEC));
+        self.files
+            .table
+            .insert(id, OpenFile { kind, inode, flags: kept, offset: 0, references: 0 });
+        self.set_descriptor(fd, id, flags & O_CLOEXEC != 0);
+        (self.operations(id).opened)(self, id);
         Ok(fd as i32)
     }
 
@@ -209,20 +208,24 @@ impl Kernel {
         }
     }
 
+    /// Gives up a descriptor's reference, and with it the process's locks on the file.
     fn release(&mut self, id: FileId) {
+        self.drop_locks(self.files[id].inode, LockOwner::Process(self.current.process));
+        self.release_file(id);
+    }
+
+    /// Gives up a reference. The last one closes the file.
+    pub(super) fn release_file(&mut self, id: FileId) {
         let inode = self.files[id].inode;
-        self.drop_locks(inode, LockOwner::Process(self.current.process));
         self.files[id].references -= 1;
         if self.files[id].references > 0 {
             return;
         }
         self.drop_locks(inode, LockOwner::File(id));
         self.drop_locks(inode, LockOwner::Flock(id));
-        match self.files.table.remove(&id).map(|file| file.object) {
-            Some(Object::Pipe(ends)) => self.detach(ends),
-            Some(Object::Timer) => drop(self.clock.timers.remove(&TimerKey::File(id))),
-            _ => {}
-        }
+        self.remove_watches_of(id);
+        (self.operations(id).close)(self, id);
+        self.files.table.remove(&id);
         inode.inspect(|&inode| self.tree.let_go(inode));
     }
 }

@@ -1,7 +1,7 @@
 //! A model of Linux, as plain data: cloning a [`Kernel`] takes a snapshot of the whole machine.
 //!
-//! A system call that has to wait returns [`Abort::Wait`]. Its thread sleeps until something
-//! happens that might let it through, and then the same call is simply made again; what it has to
+//! A system call that has to wait returns [`Abort::Wait`]. Its thread sleeps on the queues that
+//! the call named, and when one is woken the same call is simply made again; what it has to
 //! remember in between is in its [`Call`]. Nothing here depends on the host or on where a run was
 //! paused, so equal inputs give equal runs.
 
@@ -10,15 +10,15 @@ mod calls;
 mod clock;
 mod files;
 mod fs;
-mod pipe;
+mod kinds;
 mod random;
 mod scheduler;
 mod signal_frame;
 mod signals;
 mod strace;
 mod task;
-mod terminal;
 mod user;
+mod wait;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -41,7 +41,7 @@ const MAX_NOTICES: usize = 1000;
 
 /// Why a system call has no result, or none yet.
 #[derive(Clone, Copy, PartialEq)]
-enum Abort {
+pub enum Abort {
     Error(Errno),
     Wait(Interruption),
     /// The thread is gone.
@@ -50,7 +50,7 @@ enum Abort {
 
 /// What a signal with a handler does to a call that waits.
 #[derive(Clone, Copy, PartialEq)]
-enum Interruption {
+pub enum Interruption {
     Fails,
     /// It starts again after a handler with `SA_RESTART`, and fails after any other.
     Restarts,
@@ -65,6 +65,8 @@ impl From<Errno> for Abort {
 }
 
 type Outcome<T = u64> = Result<T, Abort>;
+
+const WAIT: Abort = Abort::Wait(Interruption::Restarts);
 
 fn ensure(condition: bool, otherwise: Errno) -> Result<(), Errno> {
     if condition { Ok(()) } else { Err(otherwise) }
@@ -92,9 +94,10 @@ pub struct Kernel {
     pub memory: Memory,
     pub tree: fs::Tree,
     files: files::Files,
-    pipes: BTreeMap<pipe::PipeId, pipe::Pipe>,
+    pipes: BTreeMap<kinds::pipe::PipeId, kinds::pipe::Pipe>,
+    watchers: kinds::epoll::Watchers,
     locks: Vec<calls::Lock>,
-    terminal: Option<terminal::Terminal>,
+    terminal: Option<kinds::terminal::Terminal>,
 
     /// Always holds the current thread, even if that has just ended.
     pub threads: BTreeMap<u32, Thread>,
@@ -103,8 +106,8 @@ pub struct Kernel {
     last_id: u32,
     /// The system call that the current thread is making.
     call: Call,
-    /// Something changed that a sleeping thread may be waiting for.
-    stirred: bool,
+    waiters: wait::Waiters,
+    scheduler: scheduler::Scheduler,
 
     pub progress: Progress,
     clock: clock::Clock,
@@ -165,8 +168,8 @@ impl Kernel {
     /// Lets the current thread run again after the machine has stopped.
     pub fn revive(&mut self) {
         self.ending = None;
-        self.thread_mut().state = task::State::Ready;
-        self.thread_mut().call = None;
+        self.abandon_call(self.current.thread);
+        self.make_ready(self.current.thread);
     }
 
     pub fn check_memory_limit(&mut self) {

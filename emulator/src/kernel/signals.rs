@@ -1,6 +1,7 @@
 //! Sending signals, and acting on them.
 
 use super::task::{Change, Process, State};
+use super::wait::Queue;
 use super::{Event, Kernel, USER_ID, user::pair};
 use crate::cpu::Trap;
 use crate::{Crash, Ending, Signal};
@@ -105,18 +106,18 @@ impl Kernel {
                 self.tell_parent(process, Change::Continued);
             }
         }
-        let target = self.processes.get_mut(&process).expect("found above");
         let is_candidate = |id: crate::ThreadId| {
             id.process == process && thread.is_none_or(|only| only == id.thread)
         };
         let mut candidates =
-            self.threads.values_mut().filter(|t| is_candidate(t.id) && t.state != State::Ended);
+            self.threads.values().filter(|t| is_candidate(t.id) && t.state != State::Ended);
         if let Some(taker) = candidates.find(|candidate| candidate.blocked & bit(signal) == 0) {
-            if target.ignores(signal) {
+            if self.processes[&process].ignores(signal) {
                 return true;
             }
-            taker.state = State::Ready;
+            self.make_ready(taker.id.thread);
         }
+        let target = self.processes.get_mut(&process).expect("found above");
         let queue = match thread.and_then(|thread| self.threads.get_mut(&thread)) {
             Some(thread) => &mut thread.pending,
             None => &mut target.pending,
@@ -129,7 +130,7 @@ impl Kernel {
             queue.push(info);
         }
         // Some wait for signals that they block.
-        self.stirred = true;
+        self.wake(Queue::Signals(process));
         true
     }
 
@@ -139,10 +140,12 @@ impl Kernel {
         let refused = if own.state == State::Ended { !0 } else { own.blocked };
         let waiting =
             self.process().pending.iter().fold(0, |set, info| set | bit(info.signal)) & refused;
-        for thread in self.threads.values_mut().filter(|thread| thread.id.process == process) {
-            if thread.state == State::Asleep && waiting & !thread.blocked != 0 {
-                thread.state = State::Ready;
-            }
+        if waiting == 0 {
+            return;
+        }
+        let takers = self.threads_of(process).filter(|thread| waiting & !thread.blocked != 0);
+        for taker in takers.map(|thread| thread.id.thread).collect::<Vec<_>>() {
+            self.make_ready(taker);
         }
     }
 

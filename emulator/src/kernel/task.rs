@@ -7,6 +7,7 @@ use super::files::Descriptor;
 use super::fs::InodeId;
 use super::scheduler::Aftermath;
 use super::signals::{Action, AlternateStack, SA_NOCLDWAIT, SIG_IGN, SignalInfo};
+use super::wait::Queue;
 use super::{Kernel, USER_ID, ensure, user::pair};
 use crate::cpu::Context;
 use crate::loader::STACK_SIZE;
@@ -175,7 +176,7 @@ impl Kernel {
     }
 
     pub(super) fn end_thread(&mut self, status: u8) {
-        if self.threads_of(self.current.process).count() == 1 {
+        if self.threads_of(self.current.process).nth(1).is_none() {
             return self.end_process(Ending::Exited(status));
         }
         self.release_futexes();
@@ -185,8 +186,9 @@ impl Kernel {
 
     pub(super) fn end_other_threads(&mut self) {
         let current = self.current;
-        self.threads
-            .retain(|_, thread| thread.id.process != current.process || thread.id == current);
+        let ids = self.threads.values().map(|thread| thread.id);
+        let others = ids.filter(|id| id.process == current.process && *id != current);
+        others.collect::<Vec<_>>().into_iter().for_each(|id| _ = self.remove_thread(id.thread));
     }
 
     /// Gives up an address space that the current process has stopped using.
@@ -195,7 +197,7 @@ impl Kernel {
             self.memory.remove_space(space);
         }
         self.process_mut().holds_parent = false;
-        self.stirred = true;
+        self.wake(Queue::Children(self.process().parent));
     }
 
     pub(super) fn end_process(&mut self, ending: Ending) {
@@ -211,6 +213,7 @@ impl Kernel {
         };
         self.release_futexes();
         self.end_other_threads();
+        self.abandon_call(self.current.thread);
         self.close_descriptors(|_| true);
         self.clock.timers.retain(|key, _| key.process() != Some(id));
         self.account();
@@ -247,7 +250,7 @@ impl Kernel {
         if signal.0 != 0 && (ended || self.processes.get(&parent).is_some_and(wants_stops)) {
             self.send_signal(parent, None, change.info(signal, child));
         }
-        self.stirred = true;
+        self.wake(Queue::Children(parent));
     }
 
     pub(super) fn set_program_file(&mut self, file: Option<InodeId>) {

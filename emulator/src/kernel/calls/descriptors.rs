@@ -3,8 +3,11 @@
 use polyemu_isa::linux::errno::*;
 
 use crate::kernel::files::*;
-use crate::kernel::pipe::{Ends, PIPE_CAPACITY};
+use crate::kernel::kinds::FileKind;
+use crate::kernel::kinds::event::EventCounter;
+use crate::kernel::kinds::pipe::{Ends, PIPE_CAPACITY};
 use crate::kernel::user::pair;
+use crate::kernel::wait::Queue;
 use crate::kernel::{Kernel, Outcome, ensure};
 
 const F_DUPFD: i32 = 0;
@@ -17,7 +20,6 @@ const F_SETPIPE_SZ: i32 = 1031;
 const F_GETPIPE_SZ: i32 = 1032;
 const LARGEST_PIPE: u64 = 1 << 20;
 
-const FIONREAD: u32 = 0x541b;
 const FIONBIO: u32 = 0x5421;
 const FIONCLEX: u32 = 0x5450;
 const FIOCLEX: u32 = 0x5451;
@@ -72,7 +74,7 @@ impl Kernel {
 
     pub(super) fn control_file(&mut self, fd: i32, command: i32, argument: u64) -> Outcome {
         let Descriptor { file: id, close_on_exec } = self.descriptor(fd)?;
-        match (command, &self.files[id].object) {
+        match (command, self.files[id].kind::<Ends>().copied()) {
             (F_DUPFD | F_DUPFD_CLOEXEC, _) => {
                 self.duplicate(fd, argument & 0xffff_ffff, command != F_DUPFD)
             }
@@ -80,12 +82,12 @@ impl Kernel {
             (F_SETFD, _) => self.set_close_on_exec(fd, argument & 1 != 0),
             (F_GETFL, _) => Ok(self.files[id].flags.into()),
             (F_SETFL, _) => self.set_status_flags(id, O_APPEND | O_NONBLOCK, argument as u32),
-            (F_GETPIPE_SZ, Object::Pipe(ends)) => Ok(self.pipes[&ends.either()].capacity as u64),
-            (F_SETPIPE_SZ, &Object::Pipe(ends)) => {
+            (F_GETPIPE_SZ, Some(ends)) => Ok(self.pipes[&ends.either()].capacity as u64),
+            (F_SETPIPE_SZ, Some(ends)) => {
                 ensure(argument <= LARGEST_PIPE, EPERM)?;
                 let capacity = argument.next_power_of_two().max(4096);
                 self.pipe_mut(ends.either()).capacity = capacity as usize;
-                self.stirred = true;
+                self.wake(Queue::PipeWriters(ends.either()));
                 Ok(capacity)
             }
             _ => self.lock_range(id, command, argument),
@@ -93,27 +95,15 @@ impl Kernel {
     }
 
     pub(super) fn control_device(&mut self, fd: i32, request: u32, argument: u64) -> Outcome {
-        let id = self.file_id(fd)?;
-        let file = &self.files[id];
-        let available = match (request, &file.object) {
-            (FIOCLEX | FIONCLEX, _) => return self.set_close_on_exec(fd, request == FIOCLEX),
-            (FIONBIO, _) => {
+        let id = self.hold_file(fd)?;
+        match request {
+            FIOCLEX | FIONCLEX => self.set_close_on_exec(fd, request == FIOCLEX),
+            FIONBIO => {
                 let flags = if self.read_u32(argument)? == 0 { 0 } else { O_NONBLOCK };
-                return self.set_status_flags(id, O_NONBLOCK, flags);
+                self.set_status_flags(id, O_NONBLOCK, flags)
             }
-            (FIONREAD, Object::Regular(inode)) => {
-                self.size_of(*inode).saturating_sub(file.offset) as usize
-            }
-            (FIONREAD, Object::Pipe(ends)) => self.pipes[&ends.either()].bytes.len(),
-            (FIONREAD, Object::Device(Device::Terminal)) => {
-                self.terminal.as_ref().map_or(0, |tty| tty.available())
-            }
-            (_, Object::Device(Device::Terminal)) => {
-                return Ok(self.control_terminal(request, argument).and(Ok(0))?);
-            }
-            _ => return Err(ENOTTY.into()),
-        };
-        Ok(self.write_u32(argument, available as u32).and(Ok(0))?)
+            _ => (self.operations(id).ioctl)(self, id, request, argument),
+        }
     }
 
     /// Checks that two descriptors are free, and stores their numbers at `address`.
@@ -127,24 +117,20 @@ impl Kernel {
         ensure(flags & !(O_CLOEXEC | O_NONBLOCK) == 0, EINVAL)?;
         self.announce_pair(address)?;
         let pipe = Some(self.new_pipe(PIPE_CAPACITY, false));
-        self.install(Object::Pipe(Ends { from: pipe, to: None }), None, flags | O_RDONLY)?;
-        self.install(Object::Pipe(Ends { from: None, to: pipe }), None, flags | O_WRONLY)?;
+        self.install(Ends { from: pipe, to: None }, None, flags | O_RDONLY)?;
+        self.install(Ends { from: None, to: pipe }, None, flags | O_WRONLY)?;
         Ok(0)
     }
 
     /// Opens something that has no name, with the flags that all such things take.
-    pub(super) fn open_anonymous(&mut self, object: Object, flags: u32) -> Outcome {
+    pub(super) fn open_anonymous(&mut self, kind: impl FileKind, flags: u32) -> Outcome {
         ensure(flags & !(O_CLOEXEC | O_NONBLOCK) == 0, EINVAL)?;
-        Ok(self.install(object, None, flags | O_RDWR)? as u64)
+        Ok(self.install(kind, None, flags | O_RDWR)? as u64)
     }
 
     pub(super) fn make_event(&mut self, count: u32, flags: u32) -> Outcome {
         const EFD_SEMAPHORE: u32 = 1;
-        let event = Object::Event {
-            count: count.into(),
-            is_semaphore: flags & EFD_SEMAPHORE != 0,
-            writes: 0,
-        };
+        let event = EventCounter { count: count.into(), is_semaphore: flags & EFD_SEMAPHORE != 0 };
         self.open_anonymous(event, flags & !EFD_SEMAPHORE)
     }
 }

@@ -1,95 +1,56 @@
-//! `epoll`. Nothing is queued: each wait looks at all the watched files.
-
-use std::collections::BTreeMap;
+//! The calls about `epoll` files.
 
 use polyemu_isa::linux::errno::*;
 
-use super::poll::{POLLERR, POLLHUP, Readiness};
-use crate::kernel::files::{FileId, Object};
+use crate::kernel::files::O_CLOEXEC;
+use crate::kernel::kinds::epoll::Epoll;
+use crate::kernel::kinds::{POLLERR, POLLHUP};
 use crate::kernel::{Kernel, Outcome, ensure};
 
 const EPOLL_CTL_ADD: i32 = 1;
 const EPOLL_CTL_DEL: i32 = 2;
 const EPOLL_CTL_MOD: i32 = 3;
-const EPOLLONESHOT: u32 = 1 << 30;
-const EPOLLET: u32 = 1 << 31;
-
-#[derive(Clone, Copy)]
-pub struct Watch {
-    file: FileId,
-    /// 0 once a one-shot watch has fired.
-    events: u32,
-    data: u64,
-    /// The file's edges when it was last reported, and the number of the call that did it.
-    reported: Option<(u64, u64)>,
-}
+const EPOLLEXCLUSIVE: u32 = 1 << 28;
+/// `EPOLLIN`, `EPOLLOUT`, `EPOLLERR`, `EPOLLHUP`, `EPOLLWAKEUP` and `EPOLLET` may go with it.
+const EXCLUSIVE_EVENTS: u32 = EPOLLEXCLUSIVE | 0xa000_001d;
+const EVENT_SIZE: u64 = 12;
 
 impl Kernel {
     pub(super) fn create_epoll(&mut self, flags: u32) -> Outcome {
-        self.open_anonymous(Object::Epoll(BTreeMap::new()), flags)
-    }
-
-    fn watches(&mut self, id: FileId) -> Result<&mut BTreeMap<i32, Watch>, Errno> {
-        match &mut self.files[id].object {
-            Object::Epoll(watches) => Ok(watches),
-            _ => Err(EINVAL),
-        }
-    }
-
-    /// Whether `id` is an epoll file that watches another. Allowing only one level rules out loops.
-    fn watches_epoll(&self, id: FileId, other: Option<FileId>) -> bool {
-        let is_epoll =
-            |id| self.files.get(id).is_some_and(|file| matches!(file.object, Object::Epoll(_)));
-        let is_match =
-            |watch: &Watch| is_epoll(watch.file) && other.is_none_or(|other| other == watch.file);
-        matches!(&self.files[id].object, Object::Epoll(watches) if watches.values().any(is_match))
+        ensure(flags & !O_CLOEXEC == 0, EINVAL)?;
+        self.open_anonymous(Epoll::default(), flags)
     }
 
     pub(super) fn control_epoll(
         &mut self,
         fd: i32,
         operation: i32,
-        target: i32,
+        of: i32,
         event: u64,
     ) -> Outcome {
-        let (id, file) = (self.file_id(fd)?, self.file_id(target)?);
-        ensure(!self.files[file].is_seekable(), EPERM).and(ensure(id != file, EINVAL))?;
-        if operation == EPOLL_CTL_ADD && matches!(self.files[file].object, Object::Epoll(_)) {
-            let is_watched = self.files.ids().any(|outer| self.watches_epoll(outer, Some(id)));
-            ensure(!is_watched && !self.watches_epoll(file, None), ELOOP)?;
+        let (events, data) = match operation {
+            EPOLL_CTL_DEL => (0, 0),
+            _ => (self.read_u32(event)?, self.read_u64(event.wrapping_add(4))?),
+        };
+        let (epoll, file) = (self.usable_file(fd)?, self.usable_file(of)?);
+        ensure(!self.files[file].is_seekable(), EPERM)?;
+        let state = self.files[epoll].kind::<Epoll>().filter(|_| epoll != file).ok_or(EINVAL)?;
+        if events & EPOLLEXCLUSIVE != 0 {
+            let is_plain = events & !EXCLUSIVE_EVENTS == 0 && !self.files[file].is::<Epoll>();
+            ensure(operation == EPOLL_CTL_ADD && is_plain, EINVAL)?;
         }
-        let is_known = self.watches(id)?.get(&target).is_some_and(|watch| watch.file == file);
+        let old = state.watches.get(&(of, file));
         match operation {
-            EPOLL_CTL_ADD => ensure(!is_known, EEXIST)?,
-            EPOLL_CTL_DEL | EPOLL_CTL_MOD => ensure(is_known, ENOENT)?,
+            EPOLL_CTL_ADD => self.check_nesting(epoll, file).and(ensure(old.is_none(), EEXIST))?,
+            EPOLL_CTL_MOD => ensure(old.ok_or(ENOENT)?.events & EPOLLEXCLUSIVE == 0, EINVAL)?,
+            EPOLL_CTL_DEL => {
+                old.ok_or(ENOENT)?;
+                self.remove_watch(epoll, (of, file));
+                return Ok(0);
+            }
             _ => return Err(EINVAL.into()),
         }
-        if operation == EPOLL_CTL_DEL {
-            self.watches(id)?.remove(&target);
-            return Ok(0);
-        }
-        let (events, data) = (self.read_u32(event)? | POLLERR | POLLHUP, self.read_u64(event + 4)?);
-        self.watches(id)?.insert(target, Watch { file, events, data, reported: None });
-        self.stirred = true;
-        Ok(0)
-    }
-
-    /// What there is to report, with the files that have waited longest first.
-    pub(super) fn ready_watches(&mut self, id: FileId) -> Vec<(i32, Watch, Readiness)> {
-        let mut ready = Vec::new();
-        for (fd, watch) in self.watches(id).cloned().unwrap_or_default() {
-            if self.files.get(watch.file).is_none() {
-                continue;
-            }
-            let Readiness { events, edges } = self.readiness(watch.file);
-            let is_old = watch.events & EPOLLET != 0
-                && watch.reported.is_some_and(|(seen, _)| seen == edges);
-            if events & watch.events != 0 && !is_old {
-                ready.push((fd, watch, Readiness { events: events & watch.events, edges }));
-            }
-        }
-        ready.sort_by_key(|(_, watch, _)| watch.reported.map(|(_, call)| call));
-        ready
+        Ok(self.set_watch(epoll, (of, file), events | POLLERR | POLLHUP, data).and(Ok(0))?)
     }
 
     pub(super) fn wait_on_epoll(
@@ -100,18 +61,23 @@ impl Kernel {
         timeout: Option<u64>,
         mask: u64,
     ) -> Outcome {
-        let id = self.file_id(fd)?;
-        self.watches(id).and(ensure(most > 0, EINVAL))?;
+        ensure((1..=i32::MAX / EVENT_SIZE as i32).contains(&most), EINVAL)?;
+        let epoll = self.hold_file(fd)?;
+        ensure(self.files[epoll].is::<Epoll>(), EINVAL)?;
         self.block_during_call(mask)?;
-        let mut ready = self.ready_watches(id);
-        ready.truncate(most as usize);
-        for (index, &(fd, watch, Readiness { events, edges })) in ready.iter().enumerate() {
-            let record = [&events.to_le_bytes()[..], &watch.data.to_le_bytes()].concat();
-            self.write_bytes(address.wrapping_add(12 * index as u64), &record)?;
-            let events = if watch.events & EPOLLONESHOT == 0 { watch.events } else { 0 };
-            let reported = Some((edges, self.system_calls));
-            self.watches(id)?.insert(fd, Watch { events, reported, ..watch });
+        self.sample(epoll);
+        let mut reported = 0;
+        for (target, events) in self.ready_watches(epoll, most as usize) {
+            let data = self.state::<Epoll>(epoll).watches[&target].data;
+            let record = [&events.to_le_bytes()[..], &data.to_le_bytes()].concat();
+            if self.write_bytes(address.wrapping_add(EVENT_SIZE * reported), &record).is_err() {
+                ensure(reported > 0, EFAULT)?;
+                break;
+            }
+            self.retire_watch(epoll, target);
+            reported += 1;
         }
-        self.wait_unless_ready(ready.len(), timeout)
+        self.wait_on_file(epoll);
+        self.wait_unless_ready(reported as usize, timeout)
     }
 }

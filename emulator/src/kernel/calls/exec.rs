@@ -148,7 +148,7 @@ impl Kernel {
         self.end_other_threads();
         let id = self.current.process;
         let Thread { blocked, pending, cpu_time, .. } =
-            self.threads.remove(&self.current.thread).unwrap_or_default();
+            self.remove_thread(self.current.thread).unwrap_or_default();
         let name = path
             .rsplit(|&byte| byte == b'/')
             .next()
@@ -158,10 +158,14 @@ impl Kernel {
             .copied()
             .collect();
         let previous = std::mem::replace(&mut self.current, ThreadId { process: id, thread: id });
-        self.threads.insert(
-            id,
-            Thread { id: self.current, name, blocked, pending, cpu_time, ..Thread::default() },
-        );
+        self.add_thread(Thread {
+            id: self.current,
+            name,
+            blocked,
+            pending,
+            cpu_time,
+            ..Thread::default()
+        });
         self.close_descriptors(|descriptor| descriptor.close_on_exec);
         self.clock
             .timers

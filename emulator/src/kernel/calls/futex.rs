@@ -3,7 +3,7 @@
 use polyemu_isa::linux::errno::*;
 
 use super::time::{CLOCK_MONOTONIC, CLOCK_REALTIME, Unit};
-use crate::kernel::task::State;
+use crate::kernel::wait::Queue;
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
 use crate::memory::SpaceId;
 
@@ -26,8 +26,8 @@ const OWNER_DIED: u32 = 1 << 30;
 const OWNER: u32 = OWNER_DIED - 1;
 const LONGEST_ROBUST_LIST: usize = 2048;
 
-#[derive(Clone, Copy, PartialEq)]
-enum Key {
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Key {
     Private(SpaceId, u64),
     /// A content's id, and an offset in it.
     Shared(u64, u64),
@@ -37,7 +37,6 @@ enum Key {
 pub struct Waiter {
     key: Key,
     bits: u32,
-    since: u64,
     is_woken: bool,
 }
 
@@ -51,39 +50,39 @@ impl Kernel {
         }
     }
 
-    /// The threads that wait on `address`, with their states.
-    fn waiters(&mut self, address: u64, bits: u32) -> Vec<(&mut Waiter, &mut State)> {
-        let key = self.key(address);
-        let all = self
-            .threads
-            .values_mut()
-            .filter_map(|thread| Some((thread.call.as_mut()?.futex.as_mut()?, &mut thread.state)));
-        let is_match =
-            |waiter: &Waiter| waiter.key == key && waiter.bits & bits != 0 && !waiter.is_woken;
-        let mut waiters: Vec<_> =
-            all.filter(|(waiter, state)| is_match(waiter) && **state != State::Ended).collect();
-        waiters.sort_by_key(|(waiter, _)| waiter.since);
-        waiters
+    /// The first `most` threads that wait on `address` for one of `bits`.
+    fn futex_waiters(&self, address: u64, most: u32, bits: u32) -> Vec<u32> {
+        let waiter = |id: &u32| self.threads[id].call.as_ref()?.futex;
+        let all = self.waiters(Queue::Futex(self.key(address)));
+        let matching = all.filter(|id| waiter(id).is_some_and(|waiter| waiter.bits & bits != 0));
+        matching.take(most as usize).collect()
     }
 
-    fn wake(&mut self, address: u64, most: u32, bits: u32) -> u64 {
-        let mut waiters = self.waiters(address, bits);
-        waiters.truncate(most as usize);
-        for (waiter, state) in &mut waiters {
-            (waiter.is_woken, **state) = (true, State::Ready);
+    fn waiter_mut(&mut self, thread: u32) -> &mut Waiter {
+        let call = self.threads.get_mut(&thread).and_then(|thread| thread.call.as_mut());
+        call.and_then(|call| call.futex.as_mut()).expect("it is on the queue of a futex")
+    }
+
+    fn wake_futex(&mut self, address: u64, most: u32, bits: u32) -> u64 {
+        let woken = self.futex_waiters(address, most, bits);
+        for &thread in &woken {
+            self.waiter_mut(thread).is_woken = true;
+            self.requeue(thread, Vec::new());
+            self.make_ready(thread);
         }
-        waiters.len() as u64
+        woken.len() as u64
     }
 
     fn wait(&mut self, address: u64, expected: u32, bits: u32, timeout: Option<u64>) -> Outcome {
         if self.call.futex.is_none() {
             ensure(self.read_u32(address)? == expected, EAGAIN)?;
         }
-        let new =
-            Waiter { key: self.key(address), bits, since: self.system_calls, is_woken: false };
-        if self.call.futex.get_or_insert(new).is_woken {
+        let new = Waiter { key: self.key(address), bits, is_woken: false };
+        let Waiter { key, is_woken, .. } = *self.call.futex.get_or_insert(new);
+        if is_woken {
             return Ok(0);
         }
+        self.wait_on(Queue::Futex(key));
         ensure(!self.times_out(timeout), ETIMEDOUT)?;
         Err(Abort::Wait(if timeout.is_some() {
             Interruption::Fails
@@ -111,26 +110,28 @@ impl Kernel {
                 let timeout = self.read_time_until(extra, clock)?;
                 self.wait(address, value, third, timeout)
             }
-            WAKE => Ok(self.wake(address, value.max(1), !0)),
-            WAKE_BITSET => Ok(self.wake(address, value.max(1), third)),
+            WAKE => Ok(self.wake_futex(address, value.max(1), !0)),
+            WAKE_BITSET => Ok(self.wake_futex(address, value.max(1), third)),
             CMP_REQUEUE if self.read_u32(address)? != third => Err(EAGAIN.into()),
             REQUEUE | CMP_REQUEUE => {
-                let (woken, key) = (self.wake(address, value, !0), self.key(other));
-                let mut moved = self.waiters(address, !0);
-                moved.truncate(extra as u32 as usize);
-                moved.iter_mut().for_each(|(waiter, _)| waiter.key = key);
+                let (woken, key) = (self.wake_futex(address, value, !0), self.key(other));
+                let moved = self.futex_waiters(address, extra as u32, !0);
+                for &thread in &moved {
+                    self.waiter_mut(thread).key = key;
+                    self.requeue(thread, vec![Queue::Futex(key)]);
+                }
                 Ok(woken + moved.len() as u64)
             }
             WAKE_OP => {
                 let second = if self.modify_word(other, third)? { extra as u32 } else { 0 };
-                Ok(self.wake(address, value, !0) + self.wake(other, second, !0))
+                Ok(self.wake_futex(address, value, !0) + self.wake_futex(other, second, !0))
             }
             operation @ (LOCK_PI | TRYLOCK_PI) => {
                 self.lock_word(address, (operation == LOCK_PI).then_some(extra))
             }
             UNLOCK_PI => {
                 ensure(self.read_u32(address)? & OWNER == self.current.thread, EPERM)?;
-                self.stirred = true;
+                self.wake(Queue::InheritingLocks);
                 Ok(self.write_u32(address, 0).and(Ok(0))?)
             }
             _ => Err(ENOSYS.into()),
@@ -162,6 +163,7 @@ impl Kernel {
         }
         let timeout = self.read_time_until(deadline.ok_or(EAGAIN)?, CLOCK_REALTIME)?;
         ensure(!self.times_out(timeout), ETIMEDOUT)?;
+        self.wait_on(Queue::InheritingLocks);
         Err(Abort::Wait(Interruption::Deferred))
     }
 
@@ -187,7 +189,7 @@ impl Kernel {
         let _ = self.abandon_robust_locks();
         let address = self.thread().clear_on_exit;
         if address != 0 && self.write_u32(address, 0).is_ok() {
-            self.wake(address, 1, !0);
+            self.wake_futex(address, 1, !0);
         }
     }
 
@@ -203,8 +205,8 @@ impl Kernel {
             let word = self.read_u32(address)?;
             if word & OWNER == self.current.thread {
                 self.write_u32(address, word & HAS_WAITERS | OWNER_DIED)?;
-                self.wake(address, 1, !0);
-                self.stirred = true;
+                self.wake_futex(address, 1, !0);
+                self.wake(Queue::InheritingLocks);
             }
             entry = self.read_u64(entry)?;
         }

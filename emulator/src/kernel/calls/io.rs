@@ -2,8 +2,8 @@
 
 use polyemu_isa::linux::errno::*;
 
-use crate::kernel::files::{FileId, O_NONBLOCK, Object};
-use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
+use crate::kernel::files::{FileId, O_NONBLOCK};
+use crate::kernel::{Kernel, Outcome, ensure};
 use crate::memory::Intent;
 
 /// The most bytes that one call moves, as on Linux, and that one step of it does.
@@ -11,8 +11,8 @@ const LONGEST_TRANSFER: u64 = 0x7fff_f000;
 pub const CHUNK: usize = 1 << 20;
 const IOV_MAX: u64 = 1024;
 
+const SEEK_HOLE: i32 = 4;
 const MSG_DONTWAIT: u32 = 0x40;
-pub const WAIT: Abort = Abort::Wait(Interruption::Restarts);
 
 /// Guest memory, as an address and a length, or as an array of `iovec` and its length.
 #[derive(Clone, Copy)]
@@ -82,23 +82,29 @@ impl Kernel {
     }
 
     pub(super) fn seek(&mut self, fd: i32, offset: i64, whence: i32) -> Outcome {
-        const SEEK_DATA: i32 = 3;
-        const SEEK_HOLE: i32 = 4;
-        let id = self.file_id(fd)?;
+        let id = self.usable_file(fd)?;
+        ensure((0..=SEEK_HOLE).contains(&whence), EINVAL)?;
+        self.files[id].offset = (self.operations(id).seek)(self, id, offset, whence)?;
+        Ok(self.files[id].offset)
+    }
+
+    /// Where `lseek` leads in a file without holes.
+    pub(in crate::kernel) fn offset_from(
+        &self,
+        id: FileId,
+        offset: i64,
+        whence: i32,
+    ) -> Result<u64, Errno> {
         let file = &self.files[id];
-        ensure(file.is_seekable(), ESPIPE)?;
         let size = file.inode.map_or(0, |inode| self.size_of(inode)) as i64;
         let target = match whence {
-            _ if matches!(file.object, Object::Device(_)) => Some(0),
             0 => Some(offset),
             1 => offset.checked_add(file.offset as i64),
             2 => offset.checked_add(size),
-            SEEK_DATA | SEEK_HOLE if !(0..size).contains(&offset) => return Err(ENXIO.into()),
-            SEEK_DATA => Some(offset),
+            _ if !(0..size).contains(&offset) => return Err(ENXIO),
             SEEK_HOLE => Some(size),
-            _ => None,
+            _ => Some(offset),
         };
-        self.files[id].offset = target.filter(|&target| target >= 0).ok_or(EINVAL)? as u64;
-        Ok(self.files[id].offset)
+        target.and_then(|target| u64::try_from(target).ok()).ok_or(EINVAL)
     }
 }

@@ -6,6 +6,7 @@ use polyemu_isa::linux::errno::*;
 
 use crate::kernel::files::FileId;
 use crate::kernel::fs::InodeId;
+use crate::kernel::wait::Queue;
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
 
 const F_GETLK: i32 = 5;
@@ -52,13 +53,15 @@ impl Lock {
 
 impl Kernel {
     pub(in crate::kernel) fn drop_locks(&mut self, inode: Option<InodeId>, owner: LockOwner) {
-        self.stirred |=
-            self.locks.extract_if(.., |lock| lock.inode == inode && lock.owner == owner).count()
-                > 0;
+        if self.locks.extract_if(.., |lock| lock.inode == inode && lock.owner == owner).count() > 0
+        {
+            self.wake(Queue::FileLocks);
+        }
     }
 
     fn apply_lock(&mut self, lock: Lock, waits: bool) -> Outcome {
         if self.locks.iter().any(|held| lock.is_blocked_by(held)) {
+            self.wait_on(Queue::FileLocks);
             return Err(if waits { Abort::Wait(Interruption::Restarts) } else { EAGAIN.into() });
         }
         ensure(self.locks.len() < MAX_LOCKS || lock.kind == F_UNLCK, ENOLCK)?;
@@ -74,7 +77,7 @@ impl Kernel {
                     .filter(|rest| !rest.is_empty())
                     .map(|bytes| Lock { bytes, ..held }),
             );
-            self.stirred = true;
+            self.wake(Queue::FileLocks);
         }
         self.locks.extend(Some(lock).filter(|lock| lock.kind != F_UNLCK));
         Ok(0)

@@ -5,7 +5,8 @@ use std::ops::Range;
 use polyemu_isa::linux::errno::*;
 
 use crate::Protection;
-use crate::kernel::files::{Device, Object};
+use crate::kernel::kinds::device::Device;
+use crate::kernel::kinds::regular::Regular;
 use crate::kernel::{Event, Kernel, Outcome, ensure};
 use crate::memory::{Backing, Content, Origin, PAGE, page_floor, page_range};
 
@@ -95,15 +96,15 @@ impl Kernel {
         let (protection, shared) = (protection(bits), flags & MAP_SHARED != 0);
         let address = self.choose_address(hint, length, flags)?;
         let file = if flags & MAP_ANONYMOUS == 0 { Some(self.file(fd)?) } else { None };
-        let backing = match file.map(|file| (file, &file.object)) {
-            Some((file, &Object::Regular(inode))) => {
+        let backing = match file.map(|file| (file, file.kind(), file.kind())) {
+            Some((file, Some(&Regular(inode)), _)) => {
                 let may_write = !shared || file.is_writable();
                 ensure(file.is_readable() && (may_write || !protection.write), EACCES)?;
                 ensure(offset.checked_add(length).is_some_and(|end| end as i64 >= 0), EOVERFLOW)?;
                 let content = self.pages_of(inode, shared && may_write)?;
                 Some(Backing { shared, may_write, ..Backing::private(&content, address, offset) })
             }
-            None | Some((_, Object::Device(Device::Zero))) => shared.then(|| {
+            None | Some((_, _, Some(Device::Zero))) => shared.then(|| {
                 let content = self.memory.contents.add(Content::new(
                     "/dev/zero".to_owned(),
                     Origin::Zero,

@@ -26,14 +26,14 @@ use iced_x86::Register::{R8, R9, R10, R11, RAX, RBP, RBX, RCX, RDI, RDX, RSI};
 use polyemu_isa::linux::errno::EINTR;
 use polyemu_isa::linux::syscall as number;
 
-pub use epoll::Watch;
 pub use exec::Invocation;
+pub use futex::Key as FutexKey;
 pub use locks::{Lock, LockOwner};
-pub use poll::{POLLERR, POLLHUP, POLLIN, POLLOUT, POLLRDHUP, Readiness};
 pub use table::{served_system_calls, signature};
 
+use super::files::FileId;
 use super::signals::{SA_RESTART, SIG_IGN};
-use super::task::State;
+use super::wait::Queue;
 use super::{Abort, Event, Interruption, Kernel, Outcome};
 use crate::{Signal, SystemCall};
 
@@ -69,7 +69,15 @@ pub struct Call {
     pub arguments: [u64; 6],
     /// What `rax` held.
     selector: u64,
-    has_waited: bool,
+    /// The number of calls that the machine had begun with this one.
+    pub serial: u64,
+    pub has_waited: bool,
+    /// What the last attempt waits for.
+    pub queues: Vec<Queue>,
+    /// One of those was woken while the attempt was still under way.
+    pub missed_wake: bool,
+    /// The file that it keeps open.
+    pub file: Option<FileId>,
     /// When to try again, even if nothing has happened.
     pub deadline: Option<u64>,
     /// What earlier attempts achieved, such as the bytes written.
@@ -111,6 +119,7 @@ impl Kernel {
             call.text = Some(self.describe_call(&call, None));
         }
         self.system_calls += 1;
+        call.serial = self.system_calls;
         if self.now() >= self.clock.next_deadline {
             self.progress.slice_end = 0;
         }
@@ -118,7 +127,7 @@ impl Kernel {
     }
 
     pub(super) fn make_call(&mut self, call: Call) {
-        self.call = call;
+        self.call = Call { missed_wake: false, ..call };
         let result = match self.dispatch(self.call.number, self.call.arguments) {
             Ok(value) => Some(value),
             Err(Abort::Error(errno)) => Some(errno.to_result()),
@@ -141,6 +150,9 @@ impl Kernel {
         };
         if let Some(value) = result {
             self.registers()[RAX] = value;
+        }
+        if let Some(file) = self.call.file.take() {
+            self.release_file(file);
         }
         self.free_unused_pages();
         if self.interest.system_calls {
@@ -168,14 +180,14 @@ impl Kernel {
     }
 
     fn sleep(&mut self) {
-        self.thread_mut().call = Some(Call { has_waited: true, ..std::mem::take(&mut self.call) });
+        self.park_call();
         let unhandled = match self.interrupting_signal() {
             Some(_) => super::signals::UNBLOCKABLE,
             None => !self.thread().blocked,
         };
         match self.take_signal(unhandled) {
             Some(info) => self.act_on(info),
-            None => self.thread_mut().state = State::Asleep,
+            None => self.fall_asleep(),
         }
     }
 

@@ -4,7 +4,15 @@ use polyemu_isa::linux::errno::*;
 
 use crate::kernel::files::*;
 use crate::kernel::fs::{AT_FDCWD, Inode, InodeId, Kind, MAY_READ, MAY_WRITE};
-use crate::kernel::pipe::{Ends, PIPE_CAPACITY};
+use crate::kernel::kinds::FileKind;
+use crate::kernel::kinds::device::Device;
+use crate::kernel::kinds::directory::Directory;
+use crate::kernel::kinds::path::PathOnly;
+use crate::kernel::kinds::pipe::{Ends, PIPE_CAPACITY};
+use crate::kernel::kinds::regular::Regular;
+use crate::kernel::kinds::stream::{Input, Output};
+use crate::kernel::kinds::terminal::TerminalFile;
+use crate::kernel::kinds::text::Text;
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
 
 /// Marks a call that has opened a FIFO, under the descriptor in the low bits of its progress.
@@ -27,27 +35,24 @@ impl Kernel {
             ensure(has(O_CREAT), ENOENT).and(ensure(!place.wants_directory, EISDIR))?;
             let id = self.create(&place, None, mode)?;
             self.storage(id, true)?;
-            return self.open_object(Object::Regular(id), id, flags);
+            return self.open_object(Regular(id), id, flags);
         };
         ensure(!has(O_CREAT | O_EXCL), EEXIST)?;
         ensure(!has(O_DIRECTORY) || self.tree[id].is_directory(), ENOTDIR)?;
         ensure(!has(O_TMPFILE), EOPNOTSUPP)?;
         if has(O_PATH) {
-            return self.open_object(Object::Path, id, flags);
+            return self.open_object(PathOnly, id, flags);
         }
         let (reads, writes) = (flags & O_ACCMODE != O_WRONLY, flags & O_ACCMODE != O_RDONLY);
-        let object = match self.tree[id].kind {
+        let is_regular = match self.tree[id].kind {
             Kind::Directory(_) if writes || has(O_CREAT) => return Err(EISDIR.into()),
-            Kind::Directory(_) => Object::Directory(id, None),
-            Kind::File(_) | Kind::HostFile(_) => Object::Regular(id),
-            Kind::Generated(generate) => Object::Text(generate(self).into()),
-            Kind::Device(device) => Object::Device(device),
+            Kind::File(_) | Kind::HostFile(_) => true,
+            Kind::Directory(_) | Kind::Generated(_) | Kind::Device(_) => false,
             Kind::Fifo(_) => return self.open_fifo(id, flags, reads, writes),
             Kind::Descriptor(fd) if !has(O_NOFOLLOW) => return self.reopen(fd, flags),
             Kind::Foreign => return Err(EACCES.into()),
             _ => return Err(ELOOP.into()),
         };
-        let is_regular = matches!(object, Object::Regular(_));
         let truncates = is_regular && has(O_TRUNC);
         if is_regular && writes || truncates {
             self.check_writable(id, b"")?;
@@ -60,22 +65,30 @@ impl Kernel {
         } else if is_regular {
             self.storage(id, writes)?;
         }
-        self.open_object(object, id, flags)
+        match self.tree[id].kind {
+            Kind::Directory(_) => {
+                self.open_object(Directory { inode: id, listing: None }, id, flags)
+            }
+            Kind::Generated(generate) => self.open_object(Text(generate(self).into()), id, flags),
+            Kind::Device(Device::Terminal) => self.open_object(TerminalFile, id, flags),
+            Kind::Device(device) => self.open_object(device, id, flags),
+            _ => self.open_object(Regular(id), id, flags),
+        }
     }
 
-    fn open_object(&mut self, object: Object, id: InodeId, flags: u32) -> Outcome {
-        Ok(self.install(object, Some(id), flags | O_LARGEFILE)? as u64)
+    fn open_object(&mut self, kind: impl FileKind, id: InodeId, flags: u32) -> Outcome {
+        Ok(self.install(kind, Some(id), flags | O_LARGEFILE)? as u64)
     }
 
     /// Opens a stream or a pipe by its name in /proc/self/fd.
     fn reopen(&mut self, fd: i32, flags: u32) -> Outcome {
         let file = self.file(fd)?;
-        let is_stream = matches!(
-            file.object,
-            Object::Input | Object::Output(_) | Object::Device(_) | Object::Pipe(_)
-        );
+        let is_stream = file.is::<Input>()
+            || file.is::<Output>()
+            || file.is::<TerminalFile>()
+            || file.is::<Ends>();
         ensure(is_stream, ENXIO)?;
-        Ok(self.install(file.object.clone(), None, flags & !O_ACCMODE | file.flags & O_ACCMODE)?
+        Ok(self.install_copy(self.file_id(fd)?, flags & !O_ACCMODE | file.flags & O_ACCMODE)?
             as u64)
     }
 
@@ -87,16 +100,17 @@ impl Kernel {
         let pipe = pipe.unwrap_or_else(|| self.new_pipe(PIPE_CAPACITY, false));
         self.tree[id].kind = Kind::Fifo(Some(pipe));
         let ends = Ends { from: reads.then_some(pipe), to: writes.then_some(pipe) };
-        let fd = self.open_object(Object::Pipe(ends), id, flags)?;
+        let fd = self.open_object(ends, id, flags)?;
         self.call.progress = AWAITS_PARTNER | fd;
         if flags & O_NONBLOCK == 0 { self.await_partner(fd as i32) } else { Ok(fd) }
     }
 
     fn await_partner(&mut self, fd: i32) -> Outcome {
-        let Object::Pipe(ends) = self.file(fd)?.object else { return Err(EBADF.into()) };
+        let ends: Ends = *self.file(fd)?.kind().ok_or(EBADF)?;
         if self.pipes[&ends.either()].was_connected {
             return Ok(fd as u64);
         }
+        self.wait_on_file(self.file_id(fd)?);
         if self.interrupting_signal().is_some() {
             self.close_descriptor(fd as usize)?;
         }
@@ -110,7 +124,7 @@ impl Kernel {
         let inode = Inode::new(self.new_file(&[b"/", name.as_slice()].concat()), 0o777);
         let id = self.tree.add(Inode { is_writable: true, name, ..inode });
         self.open_object(
-            Object::Regular(id),
+            Regular(id),
             id,
             O_RDWR | if flags & MFD_CLOEXEC != 0 { O_CLOEXEC } else { 0 },
         )
@@ -128,10 +142,8 @@ impl Kernel {
     }
 
     fn writable_file(&self, fd: i32) -> Result<InodeId, Errno> {
-        match self.file(fd)? {
-            file @ &OpenFile { object: Object::Regular(id), .. } if file.is_writable() => Ok(id),
-            _ => Err(EINVAL),
-        }
+        let file = self.file(fd)?;
+        file.kind().filter(|_| file.is_writable()).map(|&Regular(id)| id).ok_or(EINVAL)
     }
 
     pub(super) fn truncate_open(&mut self, fd: i32, size: u64) -> Outcome {

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use polyemu_isa::linux::errno::*;
 
-use crate::kernel::files::Object;
 use crate::kernel::fs::*;
+use crate::kernel::kinds::directory::Directory;
 use crate::kernel::user::to_bytes;
 use crate::kernel::{Kernel, Outcome, ensure};
 
@@ -37,9 +37,8 @@ impl Kernel {
         is_wide: bool,
     ) -> Outcome {
         let id = self.file_id(fd)?;
-        let Object::Directory(directory, listing) = self.files[id].object.clone() else {
-            return Err(ENOTDIR.into());
-        };
+        let Directory { inode: directory, listing } =
+            self.files[id].kind().cloned().ok_or(ENOTDIR)?;
         ensure(self.tree[directory].links > 0, ENOENT)?;
         let mut position = self.files[id].offset;
         let names: Rc<[Vec<u8>]> = match listing {
@@ -65,7 +64,7 @@ impl Kernel {
             position += 1;
         }
         self.write_bytes(address, &records)?;
-        self.files[id].object = Object::Directory(directory, Some(names));
+        self.state_mut::<Directory>(id).listing = Some(names);
         self.files[id].offset = position;
         Ok(records.len() as u64)
     }

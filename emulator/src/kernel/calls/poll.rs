@@ -1,52 +1,20 @@
-//! `poll` and `select`, and what each kind of open file is ready for.
+//! `poll` and `select`.
 
 use polyemu_isa::linux::errno::*;
 
 use super::time::Unit;
-use crate::kernel::clock::TimerKey;
-use crate::kernel::files::{Device, FileId, Object};
+use crate::kernel::files::FileId;
+use crate::kernel::kinds::{POLLERR, POLLHUP, POLLIN, POLLOUT};
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
 
-/// With `POLLRDNORM` and `POLLWRNORM`, which always go with them.
-pub const POLLIN: u32 = 0x41;
-pub const POLLOUT: u32 = 0x104;
-pub const POLLERR: u32 = 8;
-pub const POLLHUP: u32 = 0x10;
 const POLLNVAL: u32 = 0x20;
-pub const POLLRDHUP: u32 = 0x2000;
-
-#[derive(Clone, Copy)]
-pub struct Readiness {
-    pub events: u32,
-    /// Changes whenever an edge-triggered `epoll` should report the file again.
-    pub edges: u64,
-}
 
 impl Kernel {
-    pub(super) fn readiness(&mut self, id: FileId) -> Readiness {
-        let input_if = |is_ready| if is_ready { POLLIN } else { 0 };
-        let (events, edges) = match self.files[id].object {
-            Object::Pipe(ends) => return self.pipe_readiness(ends),
-            // A read waits for the host without the guest's clock moving.
-            Object::Input => (POLLIN, self.files[id].offset),
-            Object::Output(_) => (POLLOUT, 0),
-            Object::Device(Device::Terminal) => (
-                input_if(self.terminal_has_input()) | POLLOUT,
-                self.terminal.as_ref().map_or(0, |tty| tty.arrivals),
-            ),
-            Object::Event { count, writes, .. } => (input_if(count > 0) | POLLOUT, writes),
-            Object::Timer => {
-                self.fire_timers();
-                let timer = &self.clock.timers[&TimerKey::File(id)];
-                (input_if(timer.expirations > 0), timer.fired_at.unwrap_or(0))
-            }
-            Object::Signals(set) => {
-                (input_if(self.first_pending(set).is_some()), self.system_calls)
-            }
-            Object::Epoll(_) => (input_if(!self.ready_watches(id).is_empty()), self.system_calls),
-            _ => (POLLIN | POLLOUT, 0),
-        };
-        Readiness { events, edges }
+    /// The events of a file. If the call sleeps, more of them wake it.
+    fn poll_file(&mut self, file: FileId) -> u32 {
+        let events = self.readiness(file);
+        self.wait_on_file(file);
+        events
     }
 
     /// The end of a call that found `ready` files.
@@ -64,9 +32,9 @@ impl Kernel {
         for entry in entries.as_chunks_mut::<8>().0 {
             let word = u64::from_le_bytes(*entry);
             let (fd, wanted) = (word as i32, u32::from((word >> 32) as u16));
-            let events = match self.file_id(fd) {
+            let events = match self.usable_file(fd) {
                 _ if fd < 0 => 0,
-                Ok(id) => self.readiness(id).events & (wanted | POLLERR | POLLHUP),
+                Ok(id) => self.poll_file(id) & (wanted | POLLERR | POLLHUP),
                 Err(_) => POLLNVAL,
             };
             entry[6..].copy_from_slice(&(events as u16).to_le_bytes());
@@ -111,7 +79,7 @@ impl Kernel {
             for fd in (0..count)
                 .filter(|fd| asked.get(fd / 8).is_some_and(|byte| byte >> (fd % 8) & 1 == 1))
             {
-                if self.readiness(self.file_id(fd as i32)?).events & events != 0 {
+                if self.poll_file(self.file_id(fd as i32)?) & events != 0 {
                     answer[fd / 8] |= 1 << (fd % 8);
                     ready += 1;
                 }

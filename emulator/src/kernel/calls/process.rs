@@ -4,6 +4,7 @@ use iced_x86::Register::{RAX, RSP};
 use polyemu_isa::linux::errno::*;
 
 use crate::kernel::task::{Change, MAX_PROCESSES, Process, Thread};
+use crate::kernel::wait::Queue;
 use crate::kernel::{Abort, Event, Interruption, Kernel, Outcome, ensure};
 use crate::{Ending, Signal, ThreadId};
 
@@ -79,7 +80,7 @@ impl Kernel {
         registers[RAX] = 0;
         registers[RSP] = if stack == 0 { registers[RSP] } else { stack };
         registers.fs_base = if has(CLONE_SETTLS) { tls } else { registers.fs_base };
-        self.threads.insert(id, child);
+        self.add_thread(child);
         self.limit_slice();
         self.call.progress = id.into();
         self.wait_for_release(id)
@@ -115,7 +116,8 @@ impl Kernel {
     }
 
     /// After `vfork`, the parent waits until the child has no more use for its memory.
-    fn wait_for_release(&self, child: u32) -> Outcome {
+    fn wait_for_release(&mut self, child: u32) -> Outcome {
+        self.wait_on(Queue::Children(self.current.process));
         match self.processes.get(&child) {
             Some(process) if process.holds_parent => Err(Abort::Wait(Interruption::Deferred)),
             _ => Ok(child.into()),
@@ -143,6 +145,7 @@ impl Kernel {
         usage: u64,
     ) -> Outcome<Option<(u32, Change)>> {
         let (parent, own_group) = (self.current.process, self.process().group);
+        self.wait_on(Queue::Children(parent));
         let is_wanted = |id: u32, child: &Process| match wanted {
             -1 => true,
             0 => child.group == own_group,

@@ -5,10 +5,11 @@ use polyemu_isa::linux::errno::*;
 
 use super::time::Unit;
 use crate::Signal;
-use crate::kernel::files::Object;
+use crate::kernel::kinds::signal::SignalFile;
 use crate::kernel::signal_frame::{SS_DISABLE, SS_ONSTACK};
 use crate::kernel::signals::*;
 use crate::kernel::task::Process;
+use crate::kernel::wait::Queue;
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
 
 const SET_SIZE: u64 = 8;
@@ -78,6 +79,7 @@ impl Kernel {
         let (set, timeout) =
             (self.read_u64(set)? & !UNBLOCKABLE, self.read_duration(timeout, Unit::Nano)?);
         let Some(taken) = self.take_signal(set) else {
+            self.wait_on(Queue::Signals(self.current.process));
             return Err(if self.times_out(timeout) {
                 EAGAIN.into()
             } else {
@@ -162,13 +164,13 @@ impl Kernel {
     }
 
     pub(super) fn make_signal_file(&mut self, fd: i32, set: u64, flags: u32) -> Outcome {
-        let object = Object::Signals(self.read_u64(set)? & !UNBLOCKABLE);
+        let object = SignalFile(self.read_u64(set)? & !UNBLOCKABLE);
         if fd == -1 {
             return self.open_anonymous(object, flags);
         }
         let id = self.file_id(fd)?;
-        ensure(matches!(self.files[id].object, Object::Signals(_)), EINVAL)?;
-        self.files[id].object = object;
+        *self.files[id].kind_mut().ok_or(EINVAL)? = object;
+        self.wake(Queue::File(id));
         Ok(fd as u64)
     }
 }

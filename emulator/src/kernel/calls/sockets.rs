@@ -4,8 +4,9 @@ use polyemu_isa::linux::errno::*;
 
 use super::io::Buffers;
 use crate::Notice;
-use crate::kernel::files::{FileId, O_CLOEXEC, O_NONBLOCK, Object};
-use crate::kernel::pipe::{Ends, PipeId, SOCKET_CAPACITY};
+use crate::kernel::files::{FileId, O_CLOEXEC, O_NONBLOCK};
+use crate::kernel::kinds::pipe::{Ends, PipeId, SOCKET_CAPACITY};
+use crate::kernel::wait::Queue;
 use crate::kernel::{Kernel, Outcome, ensure};
 
 const AF_UNIX: i32 = 1;
@@ -34,14 +35,14 @@ impl Kernel {
         ensure(matches!(kind, SOCK_STREAM | SOCK_DGRAM | SOCK_SEQPACKET), EINVAL)?;
         self.announce_pair(address)?;
         let [a, b] = [(); 2].map(|()| Some(self.new_pipe(SOCKET_CAPACITY, kind != SOCK_STREAM)));
-        self.open_anonymous(Object::Pipe(Ends { from: a, to: b }), flags)?;
-        self.open_anonymous(Object::Pipe(Ends { from: b, to: a }), flags).and(Ok(0))
+        self.open_anonymous(Ends { from: a, to: b }, flags)?;
+        self.open_anonymous(Ends { from: b, to: a }, flags).and(Ok(0))
     }
 
     /// The open file, and the pipes that it reads and writes.
     pub(super) fn socket(&self, fd: i32) -> Result<(FileId, [PipeId; 2]), Errno> {
-        match self.file(fd)?.object {
-            Object::Pipe(Ends { from: Some(from), to: Some(to) }) if from != to => {
+        match self.file(fd)?.kind() {
+            Some(&Ends { from: Some(from), to: Some(to) }) if from != to => {
                 Ok((self.file_id(fd)?, [from, to]))
             }
             _ => Err(ENOTSOCK),
@@ -82,8 +83,9 @@ impl Kernel {
         let chosen = [&pipes[..1], &pipes[1..], &pipes[..]];
         for &pipe in *chosen.get(how as usize).ok_or(EINVAL)? {
             self.pipe_mut(pipe).is_shut_down = true;
+            self.wake(Queue::PipeReaders(pipe));
+            self.wake(Queue::PipeWriters(pipe));
         }
-        self.stirred = true;
         Ok(0)
     }
 

@@ -4,8 +4,9 @@ use polyemu_isa::linux::errno::*;
 
 use super::time::Unit;
 use crate::kernel::clock::{SECOND, START_TIME};
-use crate::kernel::files::{Device, Object};
 use crate::kernel::fs::*;
+use crate::kernel::kinds::Identity;
+use crate::kernel::kinds::device::Device;
 use crate::kernel::user::pair;
 use crate::kernel::{Kernel, Outcome, USER_ID, ensure};
 use crate::memory::PAGE;
@@ -47,15 +48,7 @@ impl Kernel {
     fn status(&mut self, at: i32, path: u64, flags: u32) -> Result<Status, Errno> {
         let mut id = self.inode_at(at, path, flags)?;
         if let (Kind::Descriptor(fd), 0) = (&self.tree[id].kind, flags & AT_SYMLINK_NOFOLLOW) {
-            let (mode, number) = match self.file(*fd)?.object {
-                Object::Device(_) => (S_IFCHR, 0),
-                Object::Pipe(ends) => {
-                    (if ends.is_socket() { S_IFSOCK } else { S_IFIFO }, ends.either())
-                }
-                Object::Input => (S_IFIFO, 1),
-                Object::Output(stream) => (S_IFIFO, 2 + stream as u64),
-                _ => (0, 4),
-            };
+            let Identity { file_type: mode, number, .. } = self.identity(self.file_id(*fd)?);
             if mode != S_IFCHR {
                 let (accessed, modified) =
                     (timespec(START_TIME.into()), timespec(START_TIME.into()));

@@ -131,7 +131,7 @@ calls! { k;
         k.select(n, [r, w, e], timeout, Unit::Micro, 0),
     PSELECT6(n: Int, r: Ptr, w: Ptr, e: Ptr, timeout: Time, mask: Ptr) =>
         k.select(n, [r, w, e], timeout, Unit::Nano, mask),
-    EPOLL_CREATE(_: Int) => k.create_epoll(0),
+    EPOLL_CREATE(size: Int) => if size > 0 { k.create_epoll(0) } else { Err(EINVAL.into()) },
     EPOLL_CREATE1(flags: Flags) => k.create_epoll(flags),
     EPOLL_CTL(fd: Int, operation: Int, target: Int, event: Ptr) =>
         k.control_epoll(fd, operation, target, event),

@@ -6,7 +6,7 @@ use super::signals::valid_signal;
 use super::time::{TIMER_ABSTIME, Unit, counts_cpu_time};
 use crate::Signal;
 use crate::kernel::clock::{SECOND, Timer, TimerKey};
-use crate::kernel::files::Object;
+use crate::kernel::kinds::timer::TimerFile;
 use crate::kernel::signals::{SI_KERNEL, SI_TIMER, SignalInfo};
 use crate::kernel::{Kernel, Outcome, ensure};
 
@@ -132,7 +132,7 @@ impl Kernel {
 
     pub(super) fn create_timer_file(&mut self, clock: i32, flags: u32) -> Outcome {
         self.read_clock(clock).and(ensure(!counts_cpu_time(clock), EINVAL))?;
-        let fd = self.open_anonymous(Object::Timer, flags)?;
+        let fd = self.open_anonymous(TimerFile, flags)?;
         self.timer(TimerKey::File(self.file_id(fd as i32)?)).clock = clock;
         Ok(fd)
     }

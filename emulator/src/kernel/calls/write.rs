@@ -1,18 +1,20 @@
-//! Writing to each kind of open file.
+//! Writing to open files.
 
 use polyemu_isa::linux::errno::*;
 
-use super::io::{Buffers, CHUNK, WAIT};
+use super::io::{Buffers, CHUNK};
 use crate::Signal;
-use crate::kernel::files::{Device, FileId, O_APPEND, Object};
-use crate::kernel::{Abort, Kernel, Outcome, ensure};
+use crate::kernel::files::{FileId, O_APPEND};
+use crate::kernel::kinds::regular::Regular;
+use crate::kernel::{Abort, Kernel, Outcome, WAIT, ensure};
 use crate::memory::Intent;
 
 const MSG_NOSIGNAL: u32 = 0x4000;
 
 impl Kernel {
     pub(super) fn write(&mut self, fd: i32, buffers: Buffers, position: Option<u64>) -> Outcome {
-        self.write_with(self.file_id(fd)?, buffers, position, 0)
+        let id = self.hold_file(fd)?;
+        self.write_with(id, buffers, position, 0)
     }
 
     pub(super) fn write_with(
@@ -61,41 +63,16 @@ impl Kernel {
         bytes: &[u8],
         flags: u32,
     ) -> Outcome<usize> {
-        let file = &mut self.files[id];
-        let (offset, appends) = (position.unwrap_or(file.offset), file.flags & O_APPEND != 0);
-        let all = |result: Result<(), Errno>| result.and(Ok(bytes.len())).map_err(Abort::from);
-        let outcome = match &mut file.object {
-            &mut Object::Regular(inode) => {
-                let offset = if appends { self.size_of(inode) } else { offset };
-                self.write_file(inode, offset, bytes)?;
-                if position.is_none() {
-                    self.files[id].offset = offset + bytes.len() as u64;
-                }
-                Ok(bytes.len())
-            }
-            Object::Device(Device::Full) => Err(ENOSPC.into()),
-            Object::Device(Device::Terminal) => all(self.write_terminal(bytes)),
-            Object::Device(_) => Ok(bytes.len()),
-            &mut Object::Output(stream) => all(self.host.attempt(|outside| {
-                let output = &mut outside.outputs[stream];
-                output.write_all(bytes).and_then(|()| output.flush())
-            })),
-            &mut Object::Pipe(ends) => self.write_pipe(ends.to.ok_or(EBADF)?, bytes),
-            Object::Event { count, writes, .. } => {
-                let added = bytes
-                    .first_chunk()
-                    .map(|&word| u64::from_le_bytes(word))
-                    .filter(|&n| n < u64::MAX);
-                *count = count
-                    .checked_add(added.ok_or(EINVAL)?)
-                    .filter(|&sum| sum < u64::MAX)
-                    .ok_or(WAIT)?;
-                *writes += 1;
-                self.stirred = true;
-                Ok(8)
-            }
-            _ => Err(EINVAL.into()),
-        };
+        let file = &self.files[id];
+        let end =
+            file.inode.filter(|_| file.flags & O_APPEND != 0).map(|inode| self.size_of(inode));
+        let offset = end.or(position).unwrap_or(file.offset);
+        let outcome = (file.operations().write)(self, id, offset, bytes);
+        match outcome {
+            Ok(count) if position.is_none() => self.files[id].offset = offset + count as u64,
+            Err(WAIT) => self.wait_on_file(id),
+            _ => {}
+        }
         if outcome == Err(EPIPE.into()) && flags & MSG_NOSIGNAL == 0 {
             self.signal_self(Signal::PIPE);
         }
@@ -113,7 +90,7 @@ impl Kernel {
     ) -> Outcome {
         let (from, to) = (self.file_id(from)?, self.file_id(to)?);
         ensure(self.files[from].is_readable() && self.files[to].is_writable(), EBADF)?;
-        let Object::Regular(inode) = self.files[from].object else { return Err(EINVAL.into()) };
+        let Regular(inode) = *self.files[from].kind().ok_or(EINVAL)?;
         let source =
             self.read_optional(from_position)?.map_or(self.files[from].offset, |[offset]| offset);
         let target = self.read_optional(to_position)?.map(|[offset]| offset);

@@ -6,7 +6,7 @@ use super::resolve::describe;
 use super::{AT_FDCWD, Inode, InodeId, Kind, ROOT, S_IFREG};
 use crate::host::{Entry, Folder};
 use crate::kernel::Kernel;
-use crate::kernel::files::Device;
+use crate::kernel::kinds::device::Device;
 use crate::memory::{Content, Handle, Origin};
 use crate::{Mount, WORKING_DIRECTORY};
 

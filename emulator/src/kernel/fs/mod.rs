@@ -20,8 +20,8 @@ pub use proc::Generated;
 pub use resolve::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Place};
 
 use super::clock::START_TIME;
-use super::files::Device;
-use super::pipe::PipeId;
+use super::kinds::device::Device;
+use super::kinds::pipe::PipeId;
 use crate::memory::Handle;
 
 pub type InodeId = u64;

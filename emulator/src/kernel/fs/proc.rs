@@ -5,7 +5,6 @@ use std::fmt::Write;
 use super::{Inode, InodeId, Kind};
 use crate::cpu::BRAND;
 use crate::kernel::clock::{SECOND, START_UPTIME};
-use crate::kernel::files::{Device, Object};
 use crate::kernel::{Kernel, USER_ID};
 use crate::loader::STACK_TOP;
 use crate::memory::PAGE;
@@ -154,13 +153,6 @@ impl Kernel {
             Kind::Descriptor(fd) => *fd,
             _ => return None,
         };
-        let text = match self.file(fd).ok()?.object {
-            Object::Device(Device::Terminal) => "/dev/tty".to_owned(),
-            Object::Pipe(ends) if ends.is_socket() => format!("socket:[{}]", ends.either()),
-            Object::Pipe(ends) => format!("pipe:[{}]", ends.either()),
-            Object::Input | Object::Output(_) => "pipe:[0]".to_owned(),
-            _ => "anon_inode:[file]".to_owned(),
-        };
-        Some(text.into())
+        Some(self.identity(self.file_id(fd).ok()?).name.into())
     }
 }

@@ -8,10 +8,14 @@ use std::time::Duration;
 
 use polyemu_isa::linux::errno::*;
 
-use super::signals::{SI_KERNEL, SignalInfo};
-use super::task::FIRST_PROCESS;
-use super::{Abort, Interruption, Kernel, Outcome};
+use super::{FIONREAD, FileKind, Identity, POLLIN, POLLOUT, events_if};
 use crate::Signal;
+use crate::kernel::files::FileId;
+use crate::kernel::fs::S_IFCHR;
+use crate::kernel::signals::{SI_KERNEL, SignalInfo};
+use crate::kernel::task::FIRST_PROCESS;
+use crate::kernel::wait::Queue;
+use crate::kernel::{Abort, Interruption, Kernel, Outcome};
 
 const TCGETS: u32 = 0x5401;
 const TCSETS: u32 = 0x5402;
@@ -56,20 +60,12 @@ pub struct Terminal {
     foreground: u32,
     /// A thread found no input since the host was last asked for some.
     is_awaited: bool,
-    pub arrivals: u64,
 }
 
 impl Default for Terminal {
     fn default() -> Terminal {
         let (input, line) = Default::default();
-        Terminal {
-            settings: SANE,
-            input,
-            line,
-            foreground: FIRST_PROCESS,
-            is_awaited: false,
-            arrivals: 0,
-        }
+        Terminal { settings: SANE, input, line, foreground: FIRST_PROCESS, is_awaited: false }
     }
 }
 
@@ -107,13 +103,48 @@ impl Terminal {
     }
 }
 
+#[derive(Clone)]
+pub struct TerminalFile;
+
+impl FileKind for TerminalFile {
+    const IS_SAMPLED: bool = true;
+
+    fn read(kernel: &mut Kernel, _: FileId, _: u64, count: usize) -> Outcome<Vec<u8>> {
+        kernel.read_terminal(count)
+    }
+
+    fn write(kernel: &mut Kernel, _: FileId, _: u64, bytes: &[u8]) -> Outcome<usize> {
+        Ok(kernel.write_terminal(bytes).and(Ok(bytes.len()))?)
+    }
+
+    fn poll(kernel: &mut Kernel, _: FileId) -> u32 {
+        events_if(kernel.terminal_has_input(), POLLIN) | POLLOUT
+    }
+
+    fn queues(_: &Kernel, _: FileId) -> Vec<Queue> {
+        vec![Queue::Terminal]
+    }
+
+    fn ioctl(kernel: &mut Kernel, _: FileId, request: u32, argument: u64) -> Outcome {
+        if request == FIONREAD {
+            let available = kernel.tty().available();
+            return kernel.report_int(argument, available);
+        }
+        Ok(kernel.control_terminal(request, argument).and(Ok(0))?)
+    }
+
+    fn identity(_: &Kernel, _: FileId) -> Identity {
+        Identity { file_type: S_IFCHR, number: 0, name: "/dev/tty".to_owned() }
+    }
+}
+
 impl Kernel {
     fn tty(&mut self) -> &mut Terminal {
         self.terminal.as_mut().expect("only a machine with a terminal can open it")
     }
 
     /// Takes input from the host if a thread wants some, and tells whether there was any.
-    pub(super) fn poll_terminal(&mut self, timeout: Option<Duration>) -> bool {
+    pub(in crate::kernel) fn poll_terminal(&mut self, timeout: Option<Duration>) -> bool {
         if !self.terminal.as_ref().is_some_and(|terminal| terminal.is_awaited) {
             return false;
         }
@@ -121,13 +152,14 @@ impl Kernel {
             // Those that still want input say so when they try again.
             let has_waited = timeout != Some(Duration::ZERO);
             self.tty().is_awaited = !has_waited;
-            self.stirred |= has_waited;
+            if has_waited {
+                self.wake_for(Queue::Terminal, POLLIN);
+            }
             return false;
         };
-        self.stirred = true;
+        self.wake_for(Queue::Terminal, POLLIN);
         let terminal = self.tty();
         terminal.is_awaited = false;
-        terminal.arrivals += 1;
         if keys.is_empty() || !terminal.is_raw() {
             terminal.input.push_back(keys);
             return true;
@@ -145,7 +177,7 @@ impl Kernel {
         true
     }
 
-    pub(super) fn terminal_has_input(&mut self) -> bool {
+    pub(in crate::kernel) fn terminal_has_input(&mut self) -> bool {
         if self.tty().input.is_empty() {
             self.tty().is_awaited = true;
             self.poll_terminal(Some(Duration::ZERO));
@@ -153,7 +185,7 @@ impl Kernel {
         !self.tty().input.is_empty()
     }
 
-    pub(super) fn read_terminal(&mut self, count: usize) -> Outcome<Vec<u8>> {
+    pub(in crate::kernel) fn read_terminal(&mut self, count: usize) -> Outcome<Vec<u8>> {
         if !self.terminal_has_input() {
             let terminal = self.tty();
             let tenths = (!terminal.has(ICANON) && terminal.settings[VMIN] == 0)
@@ -173,7 +205,7 @@ impl Kernel {
         Ok(bytes)
     }
 
-    pub(super) fn write_terminal(&mut self, bytes: &[u8]) -> Result<(), Errno> {
+    pub(in crate::kernel) fn write_terminal(&mut self, bytes: &[u8]) -> Result<(), Errno> {
         let terminal = self.tty();
         let adds_returns = terminal.is_raw() && terminal.has(OPOST) && terminal.has(ONLCR);
         let lines: Vec<&[u8]> = bytes.split(|&byte| byte == b'\n').collect();
@@ -185,7 +217,11 @@ impl Kernel {
         })
     }
 
-    pub(super) fn control_terminal(&mut self, request: u32, argument: u64) -> Result<(), Errno> {
+    pub(in crate::kernel) fn control_terminal(
+        &mut self,
+        request: u32,
+        argument: u64,
+    ) -> Result<(), Errno> {
         let settings = self.tty().settings;
         match request {
             TCGETS => self.write_bytes(argument, &settings),
