@@ -32,6 +32,9 @@ pub fn run(program: &Path, flags: &MachineFlags) -> Outcome {
     } else {
         command.arg0(program);
     }
+    if let Some(name) = &flags.argv0 {
+        command.arg0(name);
+    }
     for entry in flags.environment() {
         let mut parts = entry.splitn(2, |&byte| byte == b'=').map(OsStr::from_bytes);
         command.env(parts.next().unwrap_or_default(), parts.next().unwrap_or_default());

@@ -63,7 +63,10 @@ impl Default for Config {
 /// Further inputs of a run. Unlike [`Config`] it may gain fields, so start from the default.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Options {}
+pub struct Options {
+    /// `argv[0]`, in place of what [`Config`] implies.
+    pub argv0: Option<Vec<u8>>,
+}
 
 /// A host folder or file that the guest may use.
 #[derive(Clone, Debug)]

@@ -43,6 +43,10 @@ pub struct MachineFlags {
     #[arg(long = "env", value_name = "KEY=VALUE")]
     environment: Vec<OsString>,
 
+    /// Give the program NAME as its argv[0]
+    #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
+    pub argv0: Option<OsString>,
+
     /// Choose the random bytes and the interleaving of threads [default: 0]
     #[arg(long, value_name = "N", value_parser = count)]
     seed: Option<u64>,
@@ -149,7 +153,9 @@ impl MachineFlags {
     }
 
     fn options(&self) -> Options {
-        Options::default()
+        let mut options = Options::default();
+        options.argv0 = self.argv0.as_ref().map(|name| name.as_encoded_bytes().to_vec());
+        options
     }
 
     /// Loads what [`MachineFlags::prepare`] gave.

@@ -54,7 +54,8 @@ impl Kernel {
         let content = kernel.memory.contents.add(file);
         let inode = kernel.place_program(&path, &content)?;
         let name = config.program_name.unwrap_or_else(|| path.clone());
-        let arguments = [name.into_bytes()].into_iter().chain(config.arguments).collect();
+        let name = kernel.options.argv0.clone().unwrap_or_else(|| name.into_bytes());
+        let arguments = [name].into_iter().chain(config.arguments).collect();
         let invocation =
             Invocation { path: path.into_bytes(), arguments, environment: config.environment };
         kernel.start_program(inode, content, invocation).map_err(|error| error.message)?;
