@@ -7,6 +7,7 @@ mod determinism;
 mod endings;
 mod instructions;
 mod interactive;
+mod linux;
 mod observers;
 mod real_programs;
 
