@@ -5,6 +5,8 @@
 #   ./x lint           formatting, lints and types
 #   ./x bench [ARGS]   speed and memory beside other tools; see --help
 #   ./x fuzz [TARGET]  the fuzzer, for ten minutes a target
+#   ./x cpython [ARGS] CPython's test suite, natively and emulated; see --help
+#   ./x stress [ARGS]  stress-ng, likewise
 #   ./x dist           the release archive, in dist/
 #   ./x installs       tries both ways of installing with cargo
 #   ./x hosts [PATHS]  the golden suites under Wine and on ARM64, compared with this host
@@ -39,6 +41,13 @@ case "${1:-}" in
         cd "$root"
         POLYEMU_FUZZ_SECONDS=${POLYEMU_FUZZ_SECONDS:-600} \
             cargo test --locked --test cli -- --nocapture "fuzz::${2:-}"
+        ;;
+    cpython | stress)
+        need suites
+        cd "$root"
+        cargo build --release --locked
+        target=${CARGO_TARGET_DIR:-target}
+        python3 -B tests/suites --polyemu "$target/release/polyemu" --results "$target/suites" "$@"
         ;;
     dist)
         need dist

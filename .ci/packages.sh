@@ -29,6 +29,10 @@ bench  nodejs           nodejs       nodejs      node
 bench  python3          python3      python      python
 bench  qemu-user        qemu-user    qemu-user   -
 bench  valgrind         valgrind     valgrind    -
+suites iproute2                    -  -  -
+suites libpython3.11-testsuite     -  -  -
+suites python3                     -  -  -
+suites stress-ng                   -  -  -
 hosts  bash-static                 -  -  -
 hosts  busybox-static              -  -  -
 hosts  cargo-web                   -  -  -
