@@ -1,5 +1,7 @@
 //! Checks that a module is well formed: types agree, and each value is defined before its uses.
 
+use smallvec::SmallVec;
+
 use crate::analysis::{Cfg, Dominators};
 use crate::{
     BinaryOp, Block, Body, Callee, Convention, ExitKind, Function, Linkage, Module, Op, Table,
@@ -75,7 +77,7 @@ impl Verifier<'_> {
         }
     }
 
-    fn types(&self, values: &[Value]) -> Vec<Type> {
+    fn types(&self, values: &[Value]) -> SmallVec<[Type; 8]> {
         values.iter().map(|&value| self.body[value].ty).collect()
     }
 
@@ -132,7 +134,7 @@ impl Verifier<'_> {
             ExitKind::Jump => exit.edges.len() == 1,
             ExitKind::Branch => tests_integer && exit.edges.len() == 2,
             ExitKind::Switch => tests_integer && !exit.edges.is_empty(),
-            ExitKind::Return => args == own.results && own.convention != Convention::Entry,
+            ExitKind::Return => args[..] == own.results[..] && own.convention != Convention::Entry,
             ExitKind::TailCall(callee) => {
                 let other = self.module.signature(callee);
                 (other.convention, &other.results) == (own.convention, &own.results)

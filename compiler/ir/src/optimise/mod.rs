@@ -40,8 +40,6 @@ use crate::{Body, FuncId, Module, Op, Table};
 const MOST_ROUNDS: usize = 3;
 /// Each level of a recursion that has its own copy of the branches is predicted better.
 const MOST_UNROLLED_LEVELS: usize = 5;
-/// The verifier's time is spent only on bodies up to this size.
-const LARGEST_VERIFIED_BODY: usize = 5_000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum OptLevel {
@@ -277,7 +275,7 @@ impl Work<'_> {
     fn tidy(&mut self, pass: &str) {
         tidy::tidy(&mut self.body);
         compact::compact_if_sparse(&mut self.body);
-        if cfg!(debug_assertions) && self.body.nodes.len() <= LARGEST_VERIFIED_BODY {
+        if cfg!(debug_assertions) {
             let verdict = self.module.verify_body(&self.module[self.id], &self.body);
             verdict.unwrap_or_else(|fault| panic!("after {pass}: {fault}"));
         }
