@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use clap::Args;
-use polyemu_driver::{L2Options, L2Settings};
+use polyemu_driver::{L2Options, L2Settings, L2Setup, Streams};
 
 pub const HEADING: &str = "L2 options";
 
@@ -52,6 +52,13 @@ pub struct L2Flags {
 }
 
 impl L2Flags {
+    pub fn setup(&self) -> L2Setup {
+        let mut setup = L2Setup::default();
+        // What compile-time code prints is a program's own output, which passes as it is.
+        setup.streams = Streams::STANDARD;
+        setup
+    }
+
     pub fn settings(&self) -> L2Settings {
         let defaults = L2Options::default();
         let front_end = L2Options {

@@ -106,7 +106,13 @@ impl BuildFlags {
         let language = self.language(path).ok_or_else(|| unknown_language(path))?;
         let mut sources = SourceMap::new();
         let unit = read(&mut sources, path).and_then(|file| {
-            polyemu_driver::translate(&mut sources, file, language, &self.options())
+            polyemu_driver::translate_with(
+                &mut sources,
+                file,
+                language,
+                &self.options(),
+                &self.l2.setup(),
+            )
         });
         let unit = self.or_report(&sources, unit)?;
         self.messages.print(&sources, &unit.warnings);

@@ -92,7 +92,8 @@ fn verbosity_is_a_count_or_a_number() {
     let scratch = fibonacci();
     for flags in [&["-v"][..], &["-v", "2"]] {
         let built = scratch.polyemu(&[&["build"], flags, &["fibonacci.turbo"]].concat());
-        assert!(!built.succeeds().stderr_has("front end took").stderr.contains("TRACE"));
+        let built = built.succeeds().stderr_has("front end{").stderr_has("optimiser{");
+        assert!(!built.stderr_has("back end{").stderr_has("linker{").stderr.contains("TRACE"));
     }
     assert_eq!(scratch.polyemu(&["build", "-v", "0", "fibonacci.turbo"]).succeeds().stderr, "");
 }

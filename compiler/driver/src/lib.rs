@@ -16,10 +16,11 @@ use std::path::PathBuf;
 use polyemu_assembler::link::{Libraries, Search};
 use polyemu_diagnostics::{Diagnostic, FileId, SourceMap};
 pub use polyemu_ir::OptLevel;
-pub use polyemu_l2::{Options as L2Options, Session as L2Session};
+pub use polyemu_l2::{Features as L2Features, Options as L2Options, Session as L2Session};
 pub use polyemu_runtime::Settings as RuntimeSettings;
+use tracing::info_span;
 
-pub use l2::{L2Settings, Transcript, l2_session};
+pub use l2::{L2Settings, L2Setup, Streams, Transcript, l2_session, l2_session_with};
 pub use language::Language;
 pub use unit::{ASSEMBLY_MARK, Optimised, Unit};
 
@@ -48,19 +49,33 @@ pub struct Executable {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// Runs the front end. Like [`build`], it needs [`polyemu_diagnostics::with_deep_stack`].
+/// [`translate_with`] the default features of L2, whose compile-time code is lent the standard
+/// streams of the process.
 pub fn translate(
     sources: &mut SourceMap,
     file: FileId,
     language: Language,
     options: &Options,
 ) -> Result<Unit, Errors> {
+    translate_with(sources, file, language, options, &L2Setup::with_standard_streams())
+}
+
+/// Runs the front end. Like [`build`], it needs [`polyemu_diagnostics::with_deep_stack`].
+pub fn translate_with(
+    sources: &mut SourceMap,
+    file: FileId,
+    language: Language,
+    options: &Options,
+    setup: &L2Setup,
+) -> Result<Unit, Errors> {
+    let span =
+        info_span!("front end", language = language.name(), file = sources.file(file).name());
     let mut unit = Unit::new(sources.portable_name(file), libraries(sources, options)?);
-    timed("front end", || match language {
+    span.in_scope(|| match language {
         Language::Assembly => assembly::translate(sources, file, options, &mut unit),
         Language::Sid => sid::translate(sources, file, options, &mut unit),
         Language::Turbo => turbo::translate(sources, file, options, &mut unit),
-        Language::L2 => l2::translate(sources, file, options, &mut unit),
+        Language::L2 => l2::translate(sources, file, options, setup, &mut unit),
         Language::Greyalien => polyemu_greyalien::compile(
             sources,
             file,
@@ -96,18 +111,11 @@ fn library_search(sources: &SourceMap, options: &Options) -> Search {
 
 /// Finds and reads what `-l` names.
 pub fn libraries(sources: &SourceMap, options: &Options) -> Result<Libraries, Errors> {
+    let _span = tracing::debug_span!("libraries", names = ?options.libraries).entered();
     let mut libraries = Libraries::new(library_search(sources, options));
     let missing = options.libraries.iter().filter_map(|name| libraries.add_library(name).err());
     let errors: Errors = missing.collect();
     if errors.is_empty() { Ok(libraries) } else { Err(errors) }
-}
-
-/// Logs how long a phase takes.
-fn timed<T>(phase: &str, work: impl FnOnce() -> T) -> T {
-    let start = std::time::Instant::now();
-    let result = work();
-    tracing::info!("{phase} took {:.1?}", start.elapsed());
-    result
 }
 
 /// The text of a file of the runtime or of L2's library, by the name that debug data gives it.

@@ -6,6 +6,7 @@ use polyemu_assembler::link::Libraries;
 use polyemu_diagnostics::{Diagnostic, FileId, SourceMap};
 use polyemu_runtime::{Library, Runtime};
 use polyemu_sid::{HeaderSearch, Program, SharedLibrary};
+use tracing::debug_span;
 
 use crate::{Errors, Options, Unit, library_search};
 
@@ -28,7 +29,8 @@ pub fn translate(
         let exports = Box::new(move |symbol: &str| alone.exports(symbol));
         libraries.push(SharedLibrary { file: name, exports });
     }
-    let mut runtime = Runtime::load(sources, &[Library::Managed, Library::Sid], &options.runtime)?;
+    let mut runtime = debug_span!("runtime")
+        .in_scope(|| Runtime::load(sources, &[Library::Managed, Library::Sid], &options.runtime))?;
     program.generate(&libraries, sources, &mut unit.module, &mut runtime);
     runtime.finish(&mut unit.module, sources)
 }

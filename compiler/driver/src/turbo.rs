@@ -3,6 +3,7 @@
 use polyemu_diagnostics::{FileId, SourceMap};
 use polyemu_ir::{Builder, Inline, Signature, Type, UnaryOp};
 use polyemu_runtime::{DEFAULT_STACK_BYTES, Library, Runtime};
+use tracing::debug_span;
 
 use crate::{Errors, Options, Unit};
 
@@ -18,7 +19,8 @@ pub fn translate(
     unit: &mut Unit,
 ) -> Result<(), Errors> {
     let module = &mut unit.module;
-    let mut runtime = Runtime::load(sources, &[Library::Turbo], &options.runtime)?;
+    let mut runtime = debug_span!("runtime")
+        .in_scope(|| Runtime::load(sources, &[Library::Turbo], &options.runtime))?;
     let program = polyemu_turbo::compile(sources, file, module, &mut runtime)?;
     // Debuggers and profiles should find `main` as a function of its own.
     module[program.main].inline = Inline::Never;

@@ -6,8 +6,9 @@ use polyemu_assembler::link::{self, Libraries};
 use polyemu_diagnostics::{Diagnostic, SourceFile, SourceMap};
 use polyemu_ir::{Module, OptLevel};
 use polyemu_isa::object::Object;
+use tracing::info_span;
 
-use crate::{Errors, Options, l2, timed};
+use crate::{Errors, L2Setup, Options, l2};
 
 /// Stands in the first line of [`Optimised::assembly`], and tells that from a person's text.
 pub const ASSEMBLY_MARK: &str = "as compiled by polyemu.";
@@ -25,12 +26,13 @@ pub struct Unit {
     pub warnings: Vec<Diagnostic>,
     /// Set if linking is to run the program too, in the emulator, for `--ct-run-main`.
     pub main_run: Option<Options>,
+    pub(crate) l2_setup: L2Setup,
 }
 
 impl Unit {
     pub(crate) fn new(name: String, libraries: Libraries) -> Unit {
-        let (module, objects, link_options, warnings, main_run) = Default::default();
-        Unit { name, module, objects, libraries, link_options, warnings, main_run }
+        let (module, objects, link_options, warnings, main_run, l2_setup) = Default::default();
+        Unit { name, module, objects, libraries, link_options, warnings, main_run, l2_setup }
     }
 
     /// The control-flow graphs, in Graphviz's language. They are those of `-O0`, where each function
@@ -42,7 +44,7 @@ impl Unit {
     }
 
     pub fn optimise(mut self, level: OptLevel) -> Optimised {
-        timed("optimiser", || polyemu_ir::optimise(&mut self.module, level));
+        info_span!("optimiser", ?level).in_scope(|| polyemu_ir::optimise(&mut self.module, level));
         Optimised(self)
     }
 }
@@ -61,7 +63,8 @@ impl Optimised {
         let Unit { name, module, objects, .. } = &mut self.0;
         if !module.functions.is_empty() {
             let module = std::mem::take(module);
-            let object = timed("back end", || polyemu_backend::compile(&module, sources));
+            let span = info_span!("back end", functions = module.functions.len());
+            let object = span.in_scope(|| polyemu_backend::compile(&module, sources));
             objects.insert(0, Object { name: name.clone(), ..object });
         }
     }
@@ -81,9 +84,12 @@ impl Optimised {
     /// The bytes of the executable.
     pub fn link(mut self, sources: &SourceMap) -> Result<Vec<u8>, Errors> {
         self.generate(sources);
-        let Unit { objects, libraries, link_options, main_run, .. } = self.0;
-        let bytes = timed("linker", || link::link(objects, &libraries, &link_options, sources))?;
-        main_run.iter().try_for_each(|options| l2::run_main(&bytes, sources, options))?;
+        let Unit { objects, libraries, link_options, main_run, l2_setup, .. } = self.0;
+        let span = info_span!("linker", objects = objects.len());
+        let bytes = span.in_scope(|| link::link(objects, &libraries, &link_options, sources))?;
+        main_run
+            .iter()
+            .try_for_each(|options| l2::run_main(&bytes, sources, options, &l2_setup))?;
         Ok(bytes)
     }
 }

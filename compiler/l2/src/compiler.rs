@@ -14,7 +14,7 @@ use crate::primitive::Primitive;
 use crate::python::Python;
 use crate::read::{Includes, Stream, Token};
 use crate::site::{Expansions, Site};
-use crate::{Host, Options};
+use crate::{Features, Host, Options};
 
 /// The steps that making one token counts as, since it takes memory as well as time.
 const STEPS_PER_TOKEN: u64 = 40;
@@ -24,6 +24,7 @@ const STEPS_EARNED_PER_BYTE: u64 = 500;
 pub struct Compiler {
     pub sources: SourceMap,
     pub options: Options,
+    pub features: Features,
     pub host: Box<dyn Host>,
     /// Warnings, notes and errors, in the order found.
     pub diagnostics: Vec<Diagnostic>,
@@ -42,7 +43,12 @@ pub struct Compiler {
 }
 
 impl Compiler {
-    pub fn new(sources: SourceMap, options: &Options, host: Box<dyn Host>) -> Compiler {
+    pub fn new(
+        sources: SourceMap,
+        options: &Options,
+        features: &Features,
+        host: Box<dyn Host>,
+    ) -> Compiler {
         let mut dictionary = Dictionary::default();
         for (text, builtin) in parse::builtins().chain(interpret::builtins()) {
             let name = dictionary.name(text);
@@ -52,6 +58,7 @@ impl Compiler {
         Compiler {
             sources,
             options: options.clone(),
+            features: features.clone(),
             host,
             diagnostics: Vec::new(),
             includes: Includes::default(),
@@ -71,7 +78,9 @@ impl Compiler {
     /// Appends a file and its imports to the text that is yet to be read.
     pub fn open(&mut self, file: FileId) -> Result<()> {
         let text = &mut self.stream.text;
-        self.includes.read(file, text, &mut self.sources, &self.options).map_err(Error::fatal)
+        self.includes
+            .read(file, text, &mut self.sources, &self.options, &self.features)
+            .map_err(Error::fatal)
     }
 
     pub fn error_count(&self) -> usize {
@@ -103,6 +112,9 @@ impl Compiler {
         let file = self.sources.file(site.written.file);
         if let Some(error) = file.lookalike_in(site.written) {
             return error;
+        }
+        if let Some(refusal) = self.refusal(text) {
+            return self.error(site, refusal);
         }
         let error = self.error(site, format!("unknown word `{text}`"));
         let entry = self.dictionary.find(text).map(|name| &self.dictionary[name]);

@@ -2,8 +2,11 @@
 
 use std::rc::Rc;
 
-/// The largest struct that travels in registers.
-const MAX_REGISTER_STRUCT: u64 = 16;
+pub use polyemu_c::{Class, Layout};
+
+/// The most arguments that a C call may have, variadic ones included.
+pub const MAX_ARGUMENTS: i64 = 1024;
+const MAX_ARGUMENT_BYTES: u64 = 64 << 10;
 
 /// How many arguments of each class travel in registers.
 pub const INTEGER_REGISTERS: usize = 6;
@@ -17,11 +20,13 @@ pub enum Extern {
     Function(Prototype),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Prototype {
     pub parameters: Vec<Passed>,
     pub result: Option<Passed>,
     pub variadic: bool,
+    /// What the linker calls it, if a header has said.
+    pub symbol: Option<Rc<str>>,
 }
 
 /// How one cell crosses to or from C.
@@ -34,14 +39,6 @@ pub enum Passed {
     Struct(Rc<Layout>),
 }
 
-/// Where eight bytes of an argument or result travel.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Class {
-    Integer,
-    Float,
-    Memory,
-}
-
 /// One call, with each value cut into eightbytes.
 pub struct Call {
     pub parameters: Vec<(Passed, Vec<Class>)>,
@@ -50,17 +47,27 @@ pub struct Call {
     pub results: Vec<Class>,
 }
 
+impl Extern {
+    /// What the linker calls the extern of this name.
+    pub fn symbol(&self, name: &Rc<str>) -> Rc<str> {
+        match self {
+            Extern::Function(Prototype { symbol: Some(symbol), .. }) => symbol.clone(),
+            _ => name.clone(),
+        }
+    }
+}
+
 impl Passed {
     /// The bytes that it takes on the machine stack.
-    pub fn size(&self) -> u64 {
-        if let Passed::Struct(layout) = self { 8 * layout.eightbytes() } else { 8 }
+    fn size(&self) -> u64 {
+        if let Passed::Struct(layout) = self { layout.size.next_multiple_of(8) } else { 8 }
     }
 
     fn classes(&self) -> Vec<Class> {
         match self {
             Passed::Integer => vec![Class::Integer],
             Passed::Double | Passed::Float => vec![Class::Float],
-            Passed::Struct(layout) => (0..layout.eightbytes()).map(|it| layout.class(it)).collect(),
+            Passed::Struct(layout) => layout.classes().collect(),
         }
     }
 }
@@ -69,7 +76,7 @@ impl Prototype {
     /// The call that has `extras` variadic arguments.
     pub fn call(&self, extras: usize) -> Call {
         let result_in_memory =
-            self.result.as_ref().is_some_and(|it| it.size() > MAX_REGISTER_STRUCT);
+            self.result.as_ref().is_some_and(|it| it.classes().contains(&Class::Memory));
         let in_registers = self.result.as_ref().filter(|_| !result_in_memory);
         let results = in_registers.map_or(vec![], Passed::classes);
         let (mut integers, mut floats) = (usize::from(result_in_memory), 0);
@@ -89,81 +96,37 @@ impl Prototype {
         Call { parameters, result_in_memory, results }
     }
 
+    pub fn check_size(&self) -> Result<(), String> {
+        let bytes: u64 = self.parameters.iter().map(Passed::size).sum();
+        if self.parameters.len() <= MAX_ARGUMENTS as usize && bytes <= MAX_ARGUMENT_BYTES {
+            return Ok(());
+        }
+        let kibibytes = MAX_ARGUMENT_BYTES >> 10;
+        Err(format!("the arguments exceed the limit of {MAX_ARGUMENTS}, or of {kibibytes} KiB"))
+    }
+
     pub fn missing_count(name: &str) -> String {
         format!("variadic `{name}` must directly follow a literal: the number of extra arguments")
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Layout {
-    pub size: u64,
-    pub align: u64,
-    /// One bit for each of the first 16 bytes that belongs to an integer or a pointer.
-    integer_bytes: u16,
-}
-
-impl Layout {
-    pub const EMPTY: Layout = Layout { size: 0, align: 1, integer_bytes: 0 };
-    pub const POINTER: Layout = Layout::integer(8);
-
-    const fn integer(size: u64) -> Layout {
-        Layout { size, align: size, integer_bytes: (1 << size) - 1 }
-    }
-
-    const fn float(size: u64) -> Layout {
-        Layout { size, align: size, integer_bytes: 0 }
-    }
-
-    /// The scalar that these words of a type name; an unknown one is like a pointer.
-    pub fn scalar(words: &[&str]) -> Layout {
-        let any = |names: &[&str]| words.iter().any(|word| names.contains(word));
-        if any(&["i8", "u8", "char", "int8_t", "uint8_t", "_Bool"]) {
-            Layout::integer(1)
-        } else if any(&["i16", "u16", "short", "int16_t", "uint16_t"]) {
-            Layout::integer(2)
-        } else if any(&["f32", "float"]) {
-            Layout::float(4)
-        } else if any(&["f64", "double"]) {
-            Layout::float(8)
-        } else if !any(&["long"])
-            && any(&["i32", "u32", "int", "int32_t", "uint32_t", "signed", "unsigned", "enum"])
-        {
-            Layout::integer(4)
-        } else {
-            Layout::POINTER
-        }
-    }
-
-    /// Appends `count` members of one type and gives the offset of the first.
-    pub fn append(&mut self, member: &Layout, count: u64) -> Option<u64> {
-        let offset = self.size.next_multiple_of(member.align);
-        for index in 0..count.min(MAX_REGISTER_STRUCT) {
-            let at = offset + index * member.size;
-            if at < MAX_REGISTER_STRUCT {
-                self.integer_bytes |= member.integer_bytes << at;
-            }
-        }
-        self.align = self.align.max(member.align);
-        self.size = offset.checked_add(member.size.checked_mul(count)?)?;
-        (self.size <= i32::MAX as u64).then_some(offset)
-    }
-
-    pub fn pad_tail(&mut self) {
-        self.size = self.size.next_multiple_of(self.align);
-    }
-
-    pub fn eightbytes(&self) -> u64 {
-        self.size.div_ceil(8)
-    }
-
-    fn class(&self, eightbyte: u64) -> Class {
-        if self.size > MAX_REGISTER_STRUCT {
-            Class::Memory
-        } else if (self.integer_bytes >> (8 * eightbyte)) & 0xFF == 0 {
-            Class::Float
-        } else {
-            Class::Integer
-        }
+/// The scalar that these words of a type name; an unknown one is like a pointer.
+pub fn scalar_layout(words: &[&str]) -> Layout {
+    let any = |names: &[&str]| words.iter().any(|word| names.contains(word));
+    if any(&["i8", "u8", "char", "int8_t", "uint8_t", "_Bool"]) {
+        Layout::integer(1)
+    } else if any(&["i16", "u16", "short", "int16_t", "uint16_t"]) {
+        Layout::integer(2)
+    } else if any(&["f32", "float"]) {
+        Layout::float(4)
+    } else if any(&["f64", "double"]) {
+        Layout::float(8)
+    } else if !any(&["long"])
+        && any(&["i32", "u32", "int", "int32_t", "uint32_t", "signed", "unsigned", "enum"])
+    {
+        Layout::integer(4)
+    } else {
+        Layout::POINTER
     }
 }
 

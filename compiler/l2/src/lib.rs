@@ -34,7 +34,7 @@ use polyemu_isa::object::Object;
 
 use compiler::Compiler;
 pub use host::{Host, Return};
-pub use options::Options;
+pub use options::{Features, Options};
 pub use session::Session;
 
 /// What a program consists of beside its IR.
@@ -54,7 +54,19 @@ pub fn compile(
     host: Box<dyn Host>,
     module: &mut Module,
 ) -> Result<Compiled, Vec<Diagnostic>> {
-    let mut compiler = Compiler::new(std::mem::take(sources), options, host);
+    compile_with(sources, file, options, &Features::default(), host, module)
+}
+
+/// Like [`compile`], with other features than the default ones.
+pub fn compile_with(
+    sources: &mut SourceMap,
+    file: FileId,
+    options: &Options,
+    features: &Features,
+    host: Box<dyn Host>,
+    module: &mut Module,
+) -> Result<Compiled, Vec<Diagnostic>> {
+    let mut compiler = Compiler::new(std::mem::take(sources), options, features, host);
     let object = compiler.translate(file, module);
     *sources = std::mem::take(&mut compiler.sources);
     let warnings = compiler.take_diagnostics()?;

@@ -20,6 +20,14 @@ pub struct Options {
     pub warnings_are_errors: bool,
 }
 
+/// What else a build may ask for. Unlike [`Options`] it may gain fields, so start from the default.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Features {
+    /// Stands in for `/` where a C header includes a system header.
+    pub sysroot: Option<PathBuf>,
+}
+
 impl Options {
     pub const MACRO_EXPANSION_LIMIT: u32 = 256;
     pub const STEP_LIMIT: u64 = 200_000_000;

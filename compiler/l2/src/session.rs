@@ -8,7 +8,7 @@ use crate::compiler::Compiler;
 use crate::dictionary::{Body, Builtin};
 use crate::error::Error;
 use crate::interpret::Stacks;
-use crate::{Host, Options};
+use crate::{Features, Host, Options};
 
 /// Takes definitions and runs code, with `stdlib.sl` imported. An input that fails leaves the
 /// definitions and the stacks as they were.
@@ -19,7 +19,15 @@ pub struct Session {
 
 impl Session {
     pub fn new(options: &Options, host: Box<dyn Host>) -> Result<Session, Vec<Diagnostic>> {
-        let compiler = Compiler::new(SourceMap::new(), options, host);
+        Session::with_features(options, &Features::default(), host)
+    }
+
+    pub fn with_features(
+        options: &Options,
+        features: &Features,
+        host: Box<dyn Host>,
+    ) -> Result<Session, Vec<Diagnostic>> {
+        let compiler = Compiler::new(SourceMap::new(), options, features, host);
         let mut session = Session { compiler, stacks: Stacks::default() };
         session.define("<prelude>", "import stdlib/stdlib.sl")?;
         Ok(session)

@@ -29,10 +29,11 @@ impl Workspace {
     }
 
     fn with_options(options: Options, flags: BuildFlags) -> Result<Workspace, Failure> {
-        let session = polyemu_driver::l2_session(&options).map_err(|errors| {
-            let cause = errors.first().map_or("", |error| &error.message);
-            Failure::error(format!("cannot start a session: {cause}"))
-        })?;
+        let session =
+            polyemu_driver::l2_session_with(&options, &flags.l2.setup()).map_err(|errors| {
+                let cause = errors.first().map_or("", |error| &error.message);
+                Failure::error(format!("cannot start a session: {cause}"))
+            })?;
         Ok(Workspace { flags, options, session, source: String::new() })
     }
 

@@ -92,6 +92,60 @@ fn arguments_and_results_follow_system_v_in_every_kind_of_library() {
     }
 }
 
+const TYPEDEFS: &str = r#"
+#include <stdlib.h>
+#include "types.h"
+API real twice(real);
+Pair swapped(Pair);
+Colour darker(Colour);
+struct Tight tight(struct Tight);
+long renamed(void) __asm__("other");
+long double wide(long double);
+typedef struct { long first; int bits : 3; } Bits;
+static inline long own_body(void) { return 1; }
+"#;
+
+fn with_typedefs(main: &str) -> crate::support::Scratch {
+    let scratch = program(&format!("import float.sl\ncimport \"c.h\"\nword main {main} end"));
+    scratch.write("c.h", TYPEDEFS);
+    scratch.write(
+        "types.h",
+        "#define API extern\ntypedef double real; typedef struct { real x; long n; } Pair;
+         typedef struct { char r, g; } Colour; struct Tight { char a; long b; } __attribute__((packed));",
+    );
+    scratch
+}
+
+#[test]
+fn cimport_follows_typedefs_includes_and_macros() {
+    let scratch = with_typedefs(
+        "1.5 twice fputln [ 2.0 7 ] 8 + swapped dup Pair.x@ fputln Pair.n@ puti cr
+         0x0204 darker 0xFFFF band puti cr [ 0x500 0 ] 8 + tight Tight.b@ puti cr
+         renamed puti cr Bits.first.offset puti cr 8 alloc 8 free",
+    );
+    scratch.write(
+        "c.c",
+        r#"#include "c.h"
+        real twice(real x) { return 2 * x; }
+        Pair swapped(Pair p) { return (Pair){p.n, p.x}; }
+        Colour darker(Colour c) { return (Colour){c.r / 2, c.g / 2}; }
+        struct Tight tight(struct Tight t) { t.b++; return t; }
+        long renamed(void) { return 9; }"#,
+    );
+    scratch.run("gcc", &["-O1", "-c", "c.c"]).succeeds();
+    let run = scratch.build_and_run("a.sl", &["-l", "c.o"]).succeeds();
+    assert_eq!(run.stdout, "3.000000\n7.000000\n2\n258\n6\n9\n0\n");
+}
+
+#[test]
+fn cimport_refuses_by_name_what_it_cannot_do_exactly() {
+    let build = with_typedefs("wide Bits.size own_body").polyemu(&["build", "a.sl"]).exits_with(1);
+    build
+        .stderr_has("`wide` of the C header cannot be called: it passes `long double`")
+        .stderr_has("`Bits` of the C header cannot be laid out: it has a bit-field")
+        .stderr_has("`own_body` of the C header cannot be called: the header holds its body");
+}
+
 #[test]
 fn fput_keeps_its_order_with_printf_but_nothing_else_flushes() {
     let text = r#"import float.sl

@@ -1,6 +1,6 @@
 //! The emulator as L2's compile-time machine. It shares the working folder with the host.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use polyemu_assembler::link::{self, Libraries, Search};
@@ -12,7 +12,7 @@ use polyemu_emulator::{
 use polyemu_isa::symbols::Symbols;
 use polyemu_l2::{Host, Return};
 
-use crate::Options;
+use crate::{L2Setup, Options, Streams};
 
 /// A program that has the C library set up, and two ways into it, once it reaches `main`.
 const C_PROGRAM: &str = "global main\nmain: jmp dlsym\nopen_library: jmp dlopen";
@@ -23,6 +23,7 @@ const LOADER_BUDGET: u64 = 1_000_000_000;
 pub struct Emulator {
     folder: PathBuf,
     options: Options,
+    streams: Streams,
     wants_c: bool,
     machine: Option<Machine>,
     /// Where the machine stack is free.
@@ -31,15 +32,16 @@ pub struct Emulator {
 }
 
 impl Emulator {
-    pub fn new(folder: &Path, options: &Options, wants_c: bool) -> Emulator {
+    pub fn new(folder: &Path, options: &Options, setup: &L2Setup, wants_c: bool) -> Emulator {
         let (folder, options) = (Path::new(".").join(folder), options.clone());
-        Emulator { folder, options, wants_c, machine: None, stack_pointer: 0, dlsym: None }
+        let streams = setup.streams;
+        Emulator { folder, options, streams, wants_c, machine: None, stack_pointer: 0, dlsym: None }
     }
 
     fn stdout(&self) -> Box<dyn Write> {
         match &self.options.l2.transcript {
             Some(transcript) => Box::new(transcript.clone()),
-            None => Box::new(io::stdout()),
+            None => (self.streams.stdout)(),
         }
     }
 
@@ -55,7 +57,7 @@ impl Emulator {
             ..Config::default()
         };
         if self.options.l2.transcript.is_none() {
-            (config.stdin, config.stderr) = (Box::new(io::stdin()), Box::new(io::stderr()));
+            (config.stdin, config.stderr) = ((self.streams.stdin)(), (self.streams.stderr)());
         }
         config
     }

@@ -1,16 +1,15 @@
 //! L2: its settings, and the emulator on which its compile-time code runs.
 
 mod host;
-
-use std::io::{self, Write};
-use std::sync::{Arc, Mutex};
+mod streams;
 
 use polyemu_diagnostics::{Diagnostic, FileId, SourceMap};
 use polyemu_emulator::{Machine, Stop, Until};
-use polyemu_l2::Session;
+use polyemu_l2::{Features, Session};
 
 use crate::{Errors, Options, Unit};
 use host::Emulator;
+pub use streams::{Streams, Transcript};
 
 #[derive(Clone, Debug, Default)]
 pub struct L2Settings {
@@ -18,48 +17,49 @@ pub struct L2Settings {
     pub front_end: polyemu_l2::Options,
     /// `--ct-run-main`.
     pub run_main: bool,
-    /// Takes what compile-time code prints, which then has no input. Without one it has the
-    /// compiler's own standard streams.
+    /// Takes what compile-time code prints, which then has no input. Without one it has
+    /// [`L2Setup::streams`].
     pub transcript: Option<Transcript>,
 }
 
-/// Collects output: give a clone to [`L2Settings`], and `take` from the original.
+/// What else a build of L2 may be given. It may gain fields, so start from the default.
 #[derive(Clone, Debug, Default)]
-pub struct Transcript(Arc<Mutex<Vec<u8>>>);
+#[non_exhaustive]
+pub struct L2Setup {
+    /// Its `sysroot` comes from [`Options`].
+    pub features: Features,
+    pub streams: Streams,
+}
 
-impl Transcript {
-    pub fn take(&self) -> Vec<u8> {
-        std::mem::take(&mut self.0.lock().expect("no writer panics"))
+impl L2Setup {
+    /// For the functions that take no setup.
+    pub(crate) fn with_standard_streams() -> L2Setup {
+        L2Setup { streams: Streams::STANDARD, ..L2Setup::default() }
     }
 }
 
-impl Write for Transcript {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.lock().expect("no writer panics").write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-fn front_end_options(options: &Options) -> polyemu_l2::Options {
+fn front_end_options(options: &Options, setup: &L2Setup) -> (polyemu_l2::Options, Features) {
     let (include_dirs, defines) = (options.include_dirs.clone(), options.defines.clone());
-    polyemu_l2::Options { include_dirs, defines, ..options.l2.front_end.clone() }
+    let mut features = setup.features.clone();
+    features.sysroot = options.sysroot.clone();
+    (polyemu_l2::Options { include_dirs, defines, ..options.l2.front_end.clone() }, features)
 }
 
 pub(crate) fn translate(
     sources: &mut SourceMap,
     file: FileId,
     options: &Options,
+    setup: &L2Setup,
     unit: &mut Unit,
 ) -> Result<(), Errors> {
     for name in listed_libraries(sources, file).map_err(|error| vec![error])? {
         unit.libraries.add_library(&name).map_err(|error| vec![error])?;
     }
-    let host = Box::new(Emulator::new(sources.folder(), options, false));
+    let host = Box::new(Emulator::new(sources.folder(), options, setup, false));
+    let (front_end, features) = front_end_options(options, setup);
     let compiled =
-        polyemu_l2::compile(sources, file, &front_end_options(options), host, &mut unit.module)?;
+        polyemu_l2::compile_with(sources, file, &front_end, &features, host, &mut unit.module)?;
+    unit.l2_setup = setup.clone();
     unit.objects.push(compiled.object);
     unit.warnings.extend(compiled.warnings);
     unit.main_run = (options.l2.run_main && !compiled.ran_main).then(|| options.clone());
@@ -85,8 +85,10 @@ pub(crate) fn run_main(
     executable: &[u8],
     sources: &SourceMap,
     options: &Options,
+    setup: &L2Setup,
 ) -> Result<(), Errors> {
-    let config = Emulator::new(sources.folder(), options, false).config();
+    let _span = tracing::info_span!("main at compile time").entered();
+    let config = Emulator::new(sources.folder(), options, setup, false).config();
     let mut machine = Machine::load(executable, config)
         .map_err(|error| vec![Diagnostic::unplaced(format!("cannot run `main`: {error}"))])?;
     // Nobody watches a run that goes into a transcript, so nobody would stop an endless one.
@@ -98,8 +100,14 @@ pub(crate) fn run_main(
     Ok(())
 }
 
-/// A session for the REPL. Like [`crate::build`], it needs a deep stack.
+/// [`l2_session_with`] the default features, and the standard streams of the process.
 pub fn l2_session(options: &Options) -> Result<Session, Errors> {
-    let host = Emulator::new("".as_ref(), options, true);
-    Session::new(&front_end_options(options), Box::new(host))
+    l2_session_with(options, &L2Setup::with_standard_streams())
+}
+
+/// A session for the REPL. Like [`crate::build`], it needs a deep stack.
+pub fn l2_session_with(options: &Options, setup: &L2Setup) -> Result<Session, Errors> {
+    let host = Emulator::new("".as_ref(), options, setup, true);
+    let (front_end, features) = front_end_options(options, setup);
+    Session::with_features(&front_end, &features, Box::new(host))
 }

@@ -8,10 +8,9 @@ use super::program::Placed;
 use super::{Binder, CCall, Inst, RoutineId, Text};
 use crate::assembly;
 use crate::code::{Code, Label, Op, Step};
-use crate::ctype::{Extern, Prototype};
+use crate::ctype::{Extern, MAX_ARGUMENTS, Prototype};
 use crate::dictionary::{Body, Builtin, Name, WordId};
 use crate::error::{Error, Result};
-use crate::parse::MAX_ARGUMENTS;
 use crate::primitive::{MAX_SYSCALL_ARGUMENTS, Primitive};
 use crate::site::Site;
 
@@ -199,8 +198,8 @@ impl Expander<'_, '_> {
     fn pointer(&mut self, name: Name, site: Site) -> Result<()> {
         let dictionary = &self.binder.compiler.dictionary;
         let Some(word) = dictionary[name].word else { return self.unknown(name, site) };
-        let inst = match dictionary[word].body {
-            Body::Extern(_) => Inst::CPointer(dictionary.text(name).clone()),
+        let inst = match &dictionary[word].body {
+            Body::Extern(it) => Inst::CPointer(it.symbol(dictionary.text(name))),
             _ => Inst::Pointer(self.binder.routine(word)),
         };
         self.push(inst);
@@ -287,6 +286,7 @@ impl Expander<'_, '_> {
             let error = self.binder.compiler.error(site, Prototype::missing_count(&name));
             return self.binder.report(error.help(format!("it may be 0 to {MAX_ARGUMENTS}")));
         };
+        let name = declaration.symbol(&name);
         let call = CCall { name, prototype: prototype.clone(), extras: extras as usize };
         self.push(Inst::CallC(Rc::new(call)));
         Ok(())

@@ -1,16 +1,19 @@
 //! Calls of C functions from a REPL.
 
+use std::rc::Rc;
+
 use crate::code::Op;
 use crate::compiler::Compiler;
-use crate::ctype::{Class, Extern, FLOAT_REGISTERS, INTEGER_REGISTERS, Passed, Prototype};
+use crate::ctype::{
+    Class, Extern, FLOAT_REGISTERS, INTEGER_REGISTERS, MAX_ARGUMENTS, Passed, Prototype,
+};
 use crate::error::{Result, fault};
-use crate::parse::MAX_ARGUMENTS;
 
 impl Compiler {
-    pub(super) fn call_extern(&mut self, name: &str, declaration: &Extern) -> Result<()> {
+    pub(super) fn call_extern(&mut self, name: &Rc<str>, declaration: &Extern) -> Result<()> {
         self.machine()?;
-        let function = self.host.c_symbol(name)? as i64;
-        let bare = Prototype { parameters: Vec::new(), result: None, variadic: false };
+        let function = self.host.c_symbol(&declaration.symbol(name))? as i64;
+        let bare = Prototype::default();
         let prototype =
             if let Extern::Function(prototype) = declaration { prototype } else { &bare };
         let extras = if prototype.variadic { self.extra_argument_count(name)? } else { 0 };

@@ -3,14 +3,10 @@
 use std::rc::Rc;
 
 use crate::compiler::Compiler;
-use crate::ctype::{Extern, Passed, Prototype, is_qualifier};
+use crate::ctype::{Extern, MAX_ARGUMENTS, Passed, Prototype, is_qualifier};
 use crate::dictionary::Body;
 use crate::error::Result;
 use crate::read::{Token, literal};
-
-/// The most arguments that a C call may have, variadic ones included.
-pub const MAX_ARGUMENTS: i64 = 1024;
-const MAX_ARGUMENT_BYTES: u64 = 64 << 10;
 
 /// A C type, perhaps with the declared name at its end.
 pub(super) struct TypeName<'a> {
@@ -59,7 +55,7 @@ impl Compiler {
             Some((_, at)) => return self.syntax_error(&at, "an extern has 0 or 1 results"),
         };
         let parameters = vec![Passed::Integer; inputs as usize];
-        Ok(Extern::Function(Prototype { parameters, result, variadic: false }))
+        Ok(Extern::Function(Prototype { parameters, result, ..Prototype::default() }))
     }
 
     /// `prototype = type IDENTIFIER "(" [parameter { "," parameter } ["," "..."]] ")"`
@@ -76,7 +72,7 @@ impl Compiler {
             return self.syntax_error(last, "expected a result type and then a function's name");
         }
         let result = self.passed(&result, &heading[0])?;
-        let mut prototype = Prototype { parameters: Vec::new(), result, variadic: false };
+        let mut prototype = Prototype { result, ..Prototype::default() };
         for index in 0.. {
             let (tokens, closer) = self.parameter(opener)?;
             let (is_last, at) = (closer.is(")"), tokens.first().unwrap_or(&closer));
@@ -96,11 +92,7 @@ impl Compiler {
                 break;
             }
         }
-        let bytes: u64 = prototype.parameters.iter().map(Passed::size).sum();
-        if prototype.parameters.len() > MAX_ARGUMENTS as usize || bytes > MAX_ARGUMENT_BYTES {
-            let kibibytes = MAX_ARGUMENT_BYTES >> 10;
-            let message =
-                format!("the arguments exceed the limit of {MAX_ARGUMENTS}, or of {kibibytes} KiB");
+        if let Err(message) = prototype.check_size() {
             return self.syntax_error(last, message);
         }
         Ok((last.respelled(name), Extern::Function(prototype)))

@@ -2,6 +2,7 @@
 //! comes next. Nesting is kept in explicit stacks and nothing here recurses.
 
 mod body;
+mod c_import;
 mod control;
 mod definitions;
 mod externs;
@@ -15,7 +16,6 @@ use polyemu_diagnostics::{FileId, MAX_ERRORS};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use body::OpenBody;
-pub use externs::MAX_ARGUMENTS;
 pub use syntax_words::builtins;
 
 use crate::code::{Code, Op};
@@ -39,6 +39,8 @@ pub struct Parser {
     recording: Option<macros::Recording>,
     modifiers: definitions::Modifiers,
     structs: FxHashMap<Rc<str>, Rc<Layout>>,
+    /// Why `cimport` left out each function or struct that it did.
+    refused: FxHashMap<Rc<str>, String>,
     /// The files in which the names of primitives always mean the primitives.
     primitive_files: FxHashSet<FileId>,
     /// What is left of a definition with an error is being read, and is no cause for more errors.
@@ -210,7 +212,7 @@ impl Compiler {
     /// Whether the token has a meaning at top level.
     fn declares(&self, token: &Token) -> bool {
         let defined_word = self.dictionary.word(&token.text);
-        matches!(&*token.text, "macro" | "struct" | "cstruct" | "inline" | "priority")
+        matches!(&*token.text, "macro" | "struct" | "cstruct" | "__cimport" | "inline" | "priority")
             || defined_word.is_some_and(|word| self.dictionary[word].immediate)
     }
 

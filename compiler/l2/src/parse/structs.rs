@@ -7,7 +7,7 @@ use polyemu_ir::Width;
 use super::externs::TypeName;
 use crate::code::{Code, Op};
 use crate::compiler::Compiler;
-use crate::ctype::Layout;
+use crate::ctype::{Layout, scalar_layout};
 use crate::dictionary::Body;
 use crate::error::Result;
 use crate::primitive::Primitive;
@@ -48,10 +48,14 @@ impl Compiler {
             self.define_field(&name, &field, offset as i64, size as i64, size == 8);
         }
         layout.pad_tail();
+        self.define_layout(&name, layout);
+        Ok(())
+    }
+
+    pub(super) fn define_layout(&mut self, name: &Token, layout: Layout) {
         self.define_constant(format!("{}.size", name.text), name.site, layout.size as i64);
         self.define_constant(format!("{}.align", name.text), name.site, layout.align as i64);
-        self.parser.structs.insert(name.text, Rc::new(layout));
-        Ok(())
+        self.parser.structs.insert(name.text.clone(), Rc::new(layout));
     }
 
     /// The name of the next field; none at the struct's `end`.
@@ -83,18 +87,26 @@ impl Compiler {
         Ok(match name.words[..] {
             _ if name.is_pointer => Layout::POINTER,
             ["struct", tag, ..] => Layout::clone(&*self.known_struct(tag, &tokens[0])?),
-            _ => Layout::scalar(&name.words),
+            _ => scalar_layout(&name.words),
         })
     }
 
     pub(super) fn known_struct(&self, tag: &str, at: &Token) -> Result<Rc<Layout>> {
         self.parser.structs.get(tag).cloned().ok_or_else(|| {
             let error = self.error(at.site, format!("unknown struct `{tag}`"));
-            error.help("a struct that is used by value needs an earlier `cstruct`").into()
+            let help = "a struct that is used by value needs an earlier `cstruct`";
+            error.help(self.refusal(tag).unwrap_or(help)).into()
         })
     }
 
-    fn define_field(&mut self, owner: &Token, field: &Token, offset: i64, size: i64, access: bool) {
+    pub(super) fn define_field(
+        &mut self,
+        owner: &Token,
+        field: &Token,
+        offset: i64,
+        size: i64,
+        access: bool,
+    ) {
         let (name, site) = (format!("{}.{}", owner.text, field.text), field.site);
         self.define_constant(format!("{name}.size"), site, size);
         self.define_constant(format!("{name}.offset"), site, offset);

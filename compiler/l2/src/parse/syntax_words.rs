@@ -23,6 +23,7 @@ const WORDS: &[(&str, Action)] = &[
     ("compile-time", Compiler::compile_time),
     ("here", Compiler::here),
     ("__primitives", Compiler::primitives),
+    ("__cimport", Compiler::c_import),
     ("__address", Compiler::address),
     ("__one-syscall", Compiler::one_syscall),
 ];

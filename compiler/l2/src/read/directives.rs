@@ -1,22 +1,28 @@
 //! The whole-line directives: `import`, `cimport` and the `ifdef` family.
 
+use std::rc::Rc;
+
 use nom::branch::alt;
 use nom::bytes::complete::{tag, take_till1};
 use nom::character::complete::{char, space0, space1};
 use nom::combinator::{eof, rest, value};
 use nom::sequence::{preceded, terminated};
 use nom::{IResult, Parser};
+use polyemu_c::{Header, HeaderSearch};
 use polyemu_diagnostics::{Diagnostic, FileId, MAX_NESTING, SourceMap, Span};
 use rustc_hash::FxHashSet;
 
+use super::Text;
 use super::lexer::{Cursor, RawKind};
 use super::search::{self, Place};
-use super::{Text, header};
-use crate::{Options, library};
+use crate::{Features, Options, library};
 
 /// The files that a compilation has opened.
 #[derive(Clone, Default)]
-pub struct Includes(FxHashSet<Place>);
+pub struct Includes {
+    places: FxHashSet<Place>,
+    pub headers: Vec<Rc<Header>>,
+}
 
 #[derive(Clone, Copy)]
 enum Directive<'a> {
@@ -39,6 +45,7 @@ struct Reader<'a> {
     includes: &'a mut Includes,
     sources: &'a mut SourceMap,
     options: &'a Options,
+    features: &'a Features,
     text: &'a mut Text,
     depth: usize,
 }
@@ -51,11 +58,12 @@ impl Includes {
         text: &mut Text,
         sources: &mut SourceMap,
         options: &Options,
+        features: &Features,
     ) -> Result<(), Diagnostic> {
         let path = sources.file(file).path();
         let place = Place::Disk(path.map_or_else(|| "-".into(), Into::into));
-        self.0.insert(place.identity());
-        Reader { includes: self, sources, options, text, depth: 0 }.file(file, &place)
+        self.places.insert(place.identity());
+        Reader { includes: self, sources, options, features, text, depth: 0 }.file(file, &place)
     }
 }
 
@@ -116,9 +124,20 @@ impl Reader<'_> {
     }
 
     fn c_import(&mut self, path: &str, importer: &Place, span: Span) -> Result<(), Diagnostic> {
-        if let Some((file, _)) = self.open(path.trim_matches('"'), importer, span)? {
-            self.text.push_generated(&header::translate(self.sources.file(file).text()), span);
-        }
+        let Some((_, Place::Disk(file))) = self.open(path.trim_matches('"'), importer, span)?
+        else {
+            return Ok(());
+        };
+        let search = HeaderSearch {
+            include_folders: self.options.include_dirs.clone(),
+            sysroot: self.features.sysroot.clone(),
+            defines: self.options.defines.clone(),
+            ..HeaderSearch::default()
+        };
+        let failed = |cause| Diagnostic::error(span, format!("cannot read the header: {cause}"));
+        let header = polyemu_c::read_leniently(&file, &search).map_err(failed)?;
+        self.text.push_generated(&format!("__cimport {}\n", self.includes.headers.len()), span);
+        self.includes.headers.push(Rc::new(header));
         Ok(())
     }
 
@@ -137,7 +156,7 @@ impl Reader<'_> {
                 false => error.suggest(path, library::paths()),
             }
         })?;
-        if !self.includes.0.insert(place.identity()) {
+        if !self.includes.places.insert(place.identity()) {
             return Ok(None);
         }
         let file = match &place {

@@ -4,7 +4,6 @@
 //! asked for, because compile-time code may add tokens to the lexer and to the [`Stream`].
 
 mod directives;
-mod header;
 mod lexer;
 pub mod literal;
 mod search;

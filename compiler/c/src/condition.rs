@@ -1,4 +1,4 @@
-//! The value of an `#if` expression whose macros are expanded.
+//! The value of an integer expression, as in `#if`, whose macros are expanded.
 
 use nom::branch::alt;
 use nom::bytes::complete::{tag_no_case, take_while};
@@ -42,9 +42,9 @@ impl Number {
 type Parsed<'a> = IResult<&'a [Token], Number, ()>;
 
 /// None if the tokens are not an expression.
-pub fn holds(tokens: &[Token]) -> Option<bool> {
+pub fn value(tokens: &[Token]) -> Option<i64> {
     let (rest, value) = conditional(tokens, 0).ok()?;
-    rest.is_empty().then_some(value.bits != 0)
+    rest.is_empty().then_some(value.bits)
 }
 
 fn any(input: &[Token]) -> IResult<&[Token], &str, ()> {

@@ -41,25 +41,41 @@ const QUERIES: [&str; 7] = [
     "__has_extension",
 ];
 
-pub fn preprocess(path: &str, search: &HeaderSearch) -> Result<Vec<Token>, String> {
-    let root = search.sysroot.as_deref().unwrap_or(Path::new("/"));
-    let mut folders = search.include_folders.clone();
-    folders.extend(SYSTEM_FOLDERS.map(|folder| root.join(folder)));
-    let mut reader = Preprocessor { folders, ..Preprocessor::default() };
-    let define = |text: &String| match text.split_once('=') {
-        Some((name, value)) => format!("#define {name} {value}\n"),
-        None => format!("#define {text} 1\n"),
-    };
-    let defines: String = search.defines.iter().map(define).collect();
-    let start = [include_str!("include/predefined.h"), &defines].concat();
-    reader.run(&lines(&start, "<predefined>")?, &Found::default(), 0)?;
+/// What a header that is read leniently comes to.
+pub struct Preprocessed {
+    /// Its name in its tokens.
+    pub file: Rc<str>,
+    pub active: Vec<Token>,
+    /// Each stretch of its own text that a false `#if` hides.
+    pub dormant: Vec<Vec<Token>>,
+    pub renaming_macros: FxHashSet<Rc<str>>,
+}
 
-    let in_sysroot = path.strip_prefix('/').and_then(|below| find_file(root, below));
+pub fn strictly(path: &str, search: &HeaderSearch) -> Result<Vec<Token>, String> {
+    let mut reader = Preprocessor::new(search, false)?;
+    let in_sysroot = path.strip_prefix('/').and_then(|below| find_file(root(search), below));
     let nearby = search.source_folder.iter().chain([&search.working_folder]).map(PathBuf::as_path);
     let found = in_sysroot.map(|path| Found { path, ..Found::default() });
     let found = found.or_else(|| reader.find(path, nearby.collect(), 0)).ok_or("no such file")?;
     reader.include(&found, 0)?;
     Ok(reader.output)
+}
+
+pub fn leniently(path: &Path, search: &HeaderSearch) -> Result<Preprocessed, String> {
+    let mut reader = Preprocessor::new(search, true)?;
+    reader.include(&Found { path: path.into(), ..Found::default() }, 0)?;
+    let first = reader.files[path].iter().flatten().next().cloned();
+    let Preprocessor { output, dormant, macros, .. } = &mut reader;
+    Ok(Preprocessed {
+        file: first.map(|token| token.file).unwrap_or_default(),
+        active: std::mem::take(output),
+        dormant: dormant.drain(..).filter_map(|tokens| macros.expand(tokens).ok()).collect(),
+        renaming_macros: macros.renaming().collect(),
+    })
+}
+
+fn root(search: &HeaderSearch) -> &Path {
+    search.sysroot.as_deref().unwrap_or(Path::new("/"))
 }
 
 #[derive(Default)]
@@ -87,6 +103,9 @@ struct Preprocessor {
     lines_read: usize,
     tokens_read: usize,
     output: Vec<Token>,
+    /// A directive that cannot be obeyed is passed over, and `dormant` is collected.
+    is_lenient: bool,
+    dormant: Vec<Vec<Token>>,
 }
 
 fn identity(path: &Path) -> PathBuf {
@@ -94,6 +113,24 @@ fn identity(path: &Path) -> PathBuf {
 }
 
 impl Preprocessor {
+    fn new(search: &HeaderSearch, is_lenient: bool) -> Result<Preprocessor, String> {
+        let mut folders = search.include_folders.clone();
+        folders.extend(SYSTEM_FOLDERS.map(|folder| root(search).join(folder)));
+        let mut reader = Preprocessor { folders, is_lenient, ..Preprocessor::default() };
+        let define = |text: &String| match text.split_once('=') {
+            Some((name, value)) => format!("#define {name} {value}\n"),
+            None => format!("#define {text} 1\n"),
+        };
+        let defines: String = search.defines.iter().map(define).collect();
+        let start = [include_str!("include/predefined.h"), &defines].concat();
+        reader.run(&lines(&start, "<predefined>")?, &Found::default(), 0)?;
+        Ok(reader)
+    }
+
+    fn complain(&self, at: &Token, message: String) -> Result<(), String> {
+        if self.is_lenient { Ok(()) } else { Err(at.error(message)) }
+    }
+
     fn find(&self, name: &str, nearby: Vec<&Path>, first_folder: usize) -> Option<Found> {
         let nearby = nearby.into_iter().map(|folder| (0, folder));
         let listed = (1..).zip(self.folders.iter().map(PathBuf::as_path)).skip(first_folder);
@@ -142,6 +179,8 @@ impl Preprocessor {
                 }
                 [hash, name, rest @ ..] if hash.is("#") => {
                     let is_conditional = self.conditional(name, rest, &mut open, file)?;
+                    let starts_stretch = self.is_lenient && depth == 0 && is_conditional;
+                    self.dormant.extend(starts_stretch.then(Vec::new));
                     if active && !is_conditional {
                         self.flush(&mut text)?;
                         self.directive(name, rest, file, depth)?;
@@ -149,13 +188,17 @@ impl Preprocessor {
                 }
                 [hash] if hash.is("#") => {}
                 _ if active => text.extend_from_slice(line),
-                _ => {}
+                _ => {
+                    if let Some(stretch) = self.dormant.last_mut().filter(|_| depth == 0) {
+                        stretch.extend_from_slice(line);
+                    }
+                }
             }
         }
-        match open.last() {
-            Some(unclosed) => Err(unclosed.start.error("`#if` without `#endif`")),
-            None => self.flush(&mut text),
+        if let Some(unclosed) = open.last() {
+            self.complain(unclosed.start, "`#if` without `#endif`".into())?;
         }
+        self.flush(&mut text)
     }
 
     fn flush(&mut self, text: &mut Vec<Token>) -> Result<(), String> {
@@ -179,8 +222,9 @@ impl Preprocessor {
             "elif" | "elifdef" | "elifndef" | "else" | "endif" => {}
             _ => return Ok(false),
         }
-        let mut innermost =
-            open.pop().ok_or_else(|| name.error(format!("`#{}` without `#if`", name.text)))?;
+        let Some(mut innermost) = open.pop() else {
+            return self.complain(name, format!("`#{}` without `#if`", name.text)).map(|()| true);
+        };
         if name.is("endif") {
             return Ok(true);
         }
@@ -204,8 +248,11 @@ impl Preprocessor {
     fn test(&mut self, name: &Token, expression: &[Token], file: &Found) -> Result<bool, String> {
         // A macro may expand to a query, so they are answered again afterwards.
         let expanded = self.macros.expand(self.answer_queries(expression, file))?;
-        condition::holds(&self.answer_queries(&expanded, file))
-            .ok_or_else(|| name.error(format!("invalid condition `{}`", spell(expression))))
+        let value = condition::value(&self.answer_queries(&expanded, file));
+        if value.is_none() {
+            self.complain(name, format!("invalid condition `{}`", spell(expression)))?;
+        }
+        Ok(value.is_some_and(|value| value != 0))
     }
 
     /// Replaces each `defined` and `__has_` operator, with its operand, by 0 or 1.
@@ -250,16 +297,21 @@ impl Preprocessor {
                 }
                 match self.find_header(&header, file, name.is("include_next")) {
                     Some(found) => self.include(&found, depth + 1)?,
-                    None => return Err(name.error(format!("cannot find {}", spell(&header)))),
+                    None => self.complain(name, format!("cannot find {}", spell(&header)))?,
                 }
             }
             ("pragma", [word]) if word.is("once") => {
                 self.only_once.insert(identity(&file.path));
             }
+            ("pragma", [word, ..]) if word.is("pack") => {
+                let packing = self.macros.expand(rest.to_vec())?;
+                let [start, end] = ["#", ";"].map(|text| [name.with_text(text)]);
+                self.output.extend([&start, &packing[..], &end].concat());
+            }
             ("pragma" | "warning" | "line" | "ident", _) => {}
-            ("error", _) => return Err(name.error(format!("#error {}", spell(rest)))),
+            ("error", _) => self.complain(name, format!("#error {}", spell(rest)))?,
             (number, _) if number.parse::<u32>().is_ok() => {}
-            (other, _) => return Err(name.error(format!("invalid directive `#{other}`"))),
+            (other, _) => self.complain(name, format!("invalid directive `#{other}`"))?,
         }
         Ok(())
     }

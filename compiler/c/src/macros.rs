@@ -30,6 +30,13 @@ impl Macros {
         self.defined.contains_key(name)
     }
 
+    /// The macros that stand for one other name.
+    pub fn renaming(&self) -> impl Iterator<Item = Rc<str>> {
+        let renames =
+            |it: &Macro| it.params.is_none() && matches!(&it.body[..], [it] if it.is_name());
+        self.defined.iter().filter(move |(_, it)| renames(it)).map(|(name, _)| name.clone())
+    }
+
     pub fn undefine(&mut self, name: &str) {
         self.defined.remove(name);
     }

@@ -48,7 +48,7 @@
 #define __INTPTR_TYPE__ long
 #define __UINTPTR_TYPE__ unsigned long
 
-/* Types that SID cannot pass, spelt as one that the parser knows and SID cannot pass either. */
+/* Types that no caller passes, spelt as another such that the parser knows. */
 #define __int128 _Complex
 #define __int128_t _Complex
 #define __uint128_t _Complex
