@@ -1,0 +1,95 @@
+//! The rounds of AES (FIPS 197), and carry-less multiplication.
+
+use iced_x86::{Instruction, Mnemonic};
+
+use crate::Cpu;
+use crate::definition::{Definition, Outcome, Run};
+
+type Table = [u8; 256];
+
+pub fn prepare(instruction: &Instruction) -> Option<Definition> {
+    use Mnemonic::*;
+    let body: Run = match instruction.mnemonic() {
+        Vaesenc => |d, cpu| round(d, cpu, &S_BOX, 1, mix),
+        Vaesenclast => |d, cpu| round(d, cpu, &S_BOX, 1, |column| column),
+        Vaesdec => |d, cpu| round(d, cpu, &INVERSE_S_BOX, 3, unmix),
+        Vaesdeclast => |d, cpu| round(d, cpu, &INVERSE_S_BOX, 3, |column| column),
+        Vaesimc => |d, cpu| d.each(cpu, |_, column| unmix(column)),
+        Vaeskeygenassist => |d, cpu| {
+            d.within_lanes(cpu, |_, key: &[[u8; 4]; 4], index| {
+                let word = u32::from_le_bytes(key[index | 1].map(|byte| S_BOX[usize::from(byte)]));
+                if index % 2 == 0 { word } else { word.rotate_right(8) ^ u32::from(d.immediate) }
+            })
+        },
+        Vpclmulqdq => |d, cpu| {
+            d.within_lanes(cpu, |a: &[u64; 2], b, _| {
+                carryless_product(a[usize::from(d.bit(0))], b[usize::from(d.bit(4))])
+            })
+        },
+        _ => return None,
+    };
+    Some(Definition::on_registers(instruction, body))
+}
+
+/// Multiplies each byte by 2 in the field of AES.
+const fn doubled(bytes: u32) -> u32 {
+    (bytes & 0x7f7f_7f7f) << 1 ^ ((bytes >> 7 & 0x0101_0101) * 0x1b)
+}
+
+/// The inverse in the field, through the powers of its generator 3, then an affine map.
+const S_BOX: Table = {
+    let (mut powers, mut table, mut index) = ([1_u8; 256], [0x63; 256], 0);
+    while index < 255 {
+        powers[index + 1] = powers[index] ^ doubled(powers[index] as u32) as u8;
+        index += 1;
+    }
+    while index > 0 {
+        let x = powers[255 - index];
+        table[powers[index] as usize] ^=
+            x ^ x.rotate_left(1) ^ x.rotate_left(2) ^ x.rotate_left(3) ^ x.rotate_left(4);
+        index -= 1;
+    }
+    table
+};
+
+const INVERSE_S_BOX: Table = {
+    let (mut table, mut index) = ([0; 256], 0);
+    while index < 256 {
+        table[S_BOX[index] as usize] = index as u8;
+        index += 1;
+    }
+    table
+};
+
+fn mix(column: u32) -> u32 {
+    let pairs = column ^ column.rotate_right(8);
+    doubled(pairs) ^ column.rotate_right(8) ^ pairs.rotate_right(16)
+}
+
+fn unmix(column: u32) -> u32 {
+    mix(column ^ doubled(doubled(column ^ column.rotate_right(16))))
+}
+
+/// Each row of the state in `a` moves by `step` more columns than the last. `b` is the key.
+#[inline(always)]
+fn round(
+    d: &Definition,
+    cpu: &mut Cpu,
+    table: &Table,
+    step: usize,
+    mix: impl Fn(u32) -> u32,
+) -> Outcome {
+    d.within_lanes(cpu, |state: &[[u8; 4]; 4], key, column| {
+        let byte = |row: usize| table[usize::from(state[(column + step * row) % 4][row])];
+        mix(u32::from_le_bytes(std::array::from_fn(byte))) ^ u32::from_le_bytes(key[column])
+    })
+}
+
+/// Four bits of `b` at a time.
+fn carryless_product(a: u64, b: u64) -> u128 {
+    let mut multiples = [0; 16];
+    for factor in 1..16 {
+        multiples[factor] = multiples[factor / 2] << 1 ^ (u128::from(a) * (factor as u128 % 2));
+    }
+    (0..16).rev().fold(0, |sum, digit| sum << 4 ^ multiples[(b >> (4 * digit)) as usize % 16])
+}

@@ -1,0 +1,108 @@
+//! Moves of whole vectors and of their parts: inserts, extracts, broadcasts and extensions.
+
+use iced_x86::{Instruction, Mnemonic, OpKind};
+
+use super::Element;
+use crate::Cpu;
+use crate::definition::{Definition, Outcome, Run};
+
+pub fn prepare(instruction: &Instruction) -> Option<Definition> {
+    use Mnemonic::*;
+    let (stores, merges) = (instruction.op0_kind() == OpKind::Memory, instruction.op_count() == 3);
+    let body: Run = match instruction.mnemonic() {
+        Vmovaps | Vmovapd | Vmovups | Vmovupd | Vmovdqa | Vmovdqu | Vlddqu | Vmovntps
+        | Vmovntpd | Vmovntdq | Vmovntdqa => |d, cpu| d.each(cpu, |_, b: u64| b),
+        Vmovss if merges => insert::<u32>,
+        Vmovsd | Vmovlps | Vmovlpd if merges => insert::<u64>,
+        Movd | Vmovd | Vmovss => |d, cpu| zero_extend(d, cpu, cpu.integer(d.b) as u32 as u64),
+        Movq | Vmovq | Vmovsd | Vmovlps | Vmovlpd | Movntq | Movq2dq | Movdq2q => {
+            |d, cpu| zero_extend(d, cpu, cpu.integer(d.b))
+        }
+        Vmovhps | Vmovhpd if stores => |d, cpu| cpu.set_integer(d.to, cpu.vector(d.b).get(1)),
+        Vmovhps | Vmovhpd | Vmovlhps => {
+            |d, cpu| d.write_xmm(cpu, [cpu.integer(d.a), cpu.integer(d.b)])
+        }
+        Vmovhlps => {
+            |d, cpu| d.write_xmm(cpu, [d.b, d.a].map(|slot| cpu.vector(slot).get::<u64>(1)))
+        }
+        Vpinsrb => insert::<u8>,
+        Pinsrw | Vpinsrw => insert::<u16>,
+        Vpinsrd => insert::<u32>,
+        Vpinsrq => insert::<u64>,
+        Vinsertps if instruction.op2_kind() == OpKind::Memory => |d, cpu| insert_float(d, cpu, 0),
+        Vinsertps => |d, cpu| insert_float(d, cpu, d.selector(3)),
+        Vpextrb => extract::<u8>,
+        Pextrw | Vpextrw => extract::<u16>,
+        Vpextrd | Vextractps => extract::<u32>,
+        Vpextrq => extract::<u64>,
+        Vinsertf128 | Vinserti128 => |d, cpu| {
+            d.write_lanes(cpu, |cpu, number| match d.bit(0) == (number == 1) {
+                true => cpu.vector(d.b).get::<[u8; 16]>(0),
+                false => cpu.vector(d.a).get(number),
+            })
+        },
+        Vextractf128 | Vextracti128 => {
+            |d, cpu| d.write_xmm(cpu, cpu.vector(d.b).get::<[u8; 16]>(d.immediate.into()))
+        }
+        Vpbroadcastb => broadcast::<u8>,
+        Vpbroadcastw => broadcast::<u16>,
+        Vpbroadcastd | Vbroadcastss => broadcast::<u32>,
+        Vpbroadcastq | Vbroadcastsd => broadcast::<u64>,
+        Vbroadcastf128 | Vbroadcasti128 => broadcast::<u128>,
+        Vpmovsxbw => extend::<i8, i16>,
+        Vpmovsxbd => extend::<i8, i32>,
+        Vpmovsxbq => extend::<i8, i64>,
+        Vpmovsxwd => extend::<i16, i32>,
+        Vpmovsxwq => extend::<i16, i64>,
+        Vpmovsxdq => extend::<i32, i64>,
+        Vpmovzxbw => extend::<u8, u16>,
+        Vpmovzxbd => extend::<u8, u32>,
+        Vpmovzxbq => extend::<u8, u64>,
+        Vpmovzxwd => extend::<u16, u32>,
+        Vpmovzxwq => extend::<u16, u64>,
+        Vpmovzxdq => extend::<u32, u64>,
+        Vzeroupper => |_, cpu| {
+            cpu.vectors[..16].iter_mut().for_each(|vector| vector.set(1, [0_u8; 16]));
+            Ok(())
+        },
+        Vzeroall => |_, cpu| {
+            cpu.vectors[..16].iter_mut().for_each(|vector| vector.bytes = [0; 32]);
+            Ok(())
+        },
+        _ => return None,
+    };
+    Some(Definition::on_registers(instruction, body))
+}
+
+fn zero_extend(d: &Definition, cpu: &mut Cpu, value: u64) -> Outcome {
+    if d.to.is_general() { cpu.set_integer(d.to, value) } else { d.write_xmm(cpu, [value, 0]) }
+}
+
+fn insert<T: Element>(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    let mut lane: T::Lane = cpu.vector(d.a).get(0);
+    let value = cpu.integer(d.b).to_le_bytes();
+    lane[usize::from(d.immediate) % T::COUNT] =
+        bytemuck::pod_read_unaligned(&value[..size_of::<T>()]);
+    d.write_xmm(cpu, lane)
+}
+
+fn insert_float(d: &Definition, cpu: &mut Cpu, from: usize) -> Outcome {
+    d.within_lanes(cpu, |a: &[u32; 4], b, index| match index {
+        _ if d.bit(index) => 0,
+        _ if index == d.selector(2) => b[from],
+        _ => a[index],
+    })
+}
+
+fn extract<T: Element + Into<u64>>(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    let element: T = cpu.vector(d.b).get(usize::from(d.immediate) % T::COUNT);
+    cpu.set_integer(d.to, element.into())
+}
+
+fn broadcast<T: Element>(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    d.write_elements(cpu, |cpu, _| cpu.vector(d.b).get::<T>(0))
+}
+
+fn extend<T: Element, U: Element + From<T>>(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    d.write_elements(cpu, |cpu, index| U::from(cpu.vector(d.b).get(index)))
+}

@@ -1,0 +1,107 @@
+//! Shuffles, permutations, interleaving and blends.
+
+use iced_x86::{Instruction, Mnemonic, OpKind};
+
+use super::{Element, is_negative};
+use crate::Cpu;
+use crate::definition::{Definition, Outcome, Run};
+
+type Words = [u16; 8];
+type Doublewords = [u32; 4];
+
+pub fn prepare(instruction: &Instruction) -> Option<Definition> {
+    use Mnemonic::*;
+    let has_indices = instruction.op2_kind() != OpKind::Immediate8;
+    let body: Run = match instruction.mnemonic() {
+        Punpcklbw | Vpunpcklbw => interleave::<u8, 0>,
+        Punpcklwd | Vpunpcklwd => interleave::<u16, 0>,
+        Punpckldq | Vpunpckldq | Vunpcklps => interleave::<u32, 0>,
+        Vpunpcklqdq | Vunpcklpd => interleave::<u64, 0>,
+        Punpckhbw | Vpunpckhbw => interleave::<u8, 8>,
+        Punpckhwd | Vpunpckhwd => interleave::<u16, 4>,
+        Punpckhdq | Vpunpckhdq | Vunpckhps => interleave::<u32, 2>,
+        Vpunpckhqdq | Vunpckhpd => interleave::<u64, 1>,
+        Vmovsldup => |d, cpu| d.within_lanes(cpu, |_, b: &Doublewords, i| b[i & !1]),
+        Vmovshdup => |d, cpu| d.within_lanes(cpu, |_, b: &Doublewords, i| b[i | 1]),
+        Vmovddup => |d, cpu| d.within_lanes(cpu, |_, b: &[u64; 2], _| b[0]),
+        Pshufb | Vpshufb => shuffle_bytes,
+        Pshufw | Vpshuflw => {
+            |d, cpu| d.within_lanes(cpu, |_, b: &Words, i| b[if i < 4 { d.selector(i) } else { i }])
+        }
+        Vpshufhw => |d, cpu| {
+            d.within_lanes(cpu, |_, b: &Words, i| b[if i < 4 { i } else { 4 + d.selector(i) }])
+        },
+        Vpermilps if has_indices => {
+            |d, cpu| d.within_lanes(cpu, |a: &Doublewords, b, i| a[b[i] as usize % 4])
+        }
+        Vpermilpd if has_indices => {
+            |d, cpu| d.within_lanes(cpu, |a: &[u64; 2], b, i| a[b[i] as usize / 2 % 2])
+        }
+        Vpshufd | Vpermilps => {
+            |d, cpu| d.within_lanes(cpu, |_, b: &Doublewords, i| b[d.selector(i)])
+        }
+        Vpermilpd => |d, cpu| shuffle_quadwords(&Definition { a: d.b, ..*d }, cpu),
+        Vshufps => |d, cpu| {
+            d.within_lanes(cpu, |a: &Doublewords, b, i| if i < 2 { a } else { b }[d.selector(i)])
+        },
+        Vshufpd => shuffle_quadwords,
+        Palignr | Vpalignr => |d, cpu| {
+            d.each(cpu, |a: u128, b| match 8 * u32::from(d.immediate) {
+                by @ ..128 => b >> by | a.unbounded_shl(128 - by),
+                by => a.unbounded_shr(by - 128),
+            })
+        },
+        Vpermd | Vpermps => |d, cpu| {
+            d.write_elements(cpu, |cpu, i| {
+                cpu.vector(d.b).get::<u32>(cpu.vector(d.a).get::<u32>(i) as usize)
+            })
+        },
+        Vpermq | Vpermpd => {
+            |d, cpu| d.write_elements(cpu, |cpu, i| cpu.vector(d.b).get::<u64>(d.selector(i)))
+        }
+        Vperm2f128 | Vperm2i128 => |d, cpu| {
+            d.write_lanes(cpu, |cpu, number| match usize::from(d.immediate >> (4 * number)) {
+                choice if choice & 8 != 0 => [0_u8; 16],
+                choice => cpu.vector(if choice & 2 == 0 { d.a } else { d.b }).get(choice),
+            })
+        },
+        Vpblendw => blend::<u16>,
+        Vpblendd | Vblendps => blend::<u32>,
+        Vblendpd => blend::<u64>,
+        Vpblendvb => blend_by_signs::<i8>,
+        Vblendvps => blend_by_signs::<i32>,
+        Vblendvpd => blend_by_signs::<i64>,
+        _ => return None,
+    };
+    Some(Definition::on_registers(instruction, body))
+}
+
+fn interleave<T: Element, const FIRST: usize>(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    d.within_lanes(cpu, |a: &T::Lane, b, index| [a, b][index % 2][FIRST + index / 2])
+}
+
+fn shuffle_bytes(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    d.within_lanes(cpu, |a: &[u8; 16], b, index| {
+        let kept = if is_negative(b[index]) { 0 } else { 0xff };
+        a[usize::from(b[index] % 16)] & kept
+    })
+}
+
+fn shuffle_quadwords(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    d.write_elements(cpu, |cpu, index| {
+        cpu.vector([d.a, d.b][index % 2]).get::<u64>(index & !1 | usize::from(d.bit(index)))
+    })
+}
+
+fn blend<T: Element>(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    d.write_elements(cpu, |cpu, index| {
+        cpu.vector(if d.bit(index) { d.b } else { d.a }).get::<T>(index)
+    })
+}
+
+fn blend_by_signs<T: Element + Ord + Default>(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    d.write_elements(cpu, |cpu, index| {
+        let element = |slot| cpu.vector(slot).get::<T>(index);
+        std::hint::select_unpredictable(element(d.c) < T::default(), element(d.b), element(d.a))
+    })
+}
