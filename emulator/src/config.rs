@@ -66,6 +66,8 @@ impl Default for Config {
 pub struct Options {
     /// `argv[0]`, in place of what [`Config`] implies.
     pub argv0: Option<Vec<u8>>,
+    /// Without it, each program gets x86-64-v2 unless it or a library is marked as needing more.
+    pub cpu: Option<crate::CpuLevel>,
 }
 
 /// A host folder or file that the guest may use.

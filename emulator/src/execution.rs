@@ -83,14 +83,13 @@ impl<'a> Execution<'a> {
         let (kernel, block) = (&mut *self.kernel, &code.block);
         let instruction = &block.instructions[0];
         let (index, before) = (kernel.progress.instructions, *kernel.registers());
-        let now = kernel.now();
-        let (context, memory) = kernel.context_and_memory();
-        if let Err(trap) = cpu::serve(code, context, memory, now) {
+        let mut after = before;
+        if let Err(trap) = cpu::serve(instruction, &mut after, kernel) {
             return kernel.raise(trap);
         }
         kernel.progress.instructions += 1;
         kernel.progress.after_branch = code.ends_in_branch;
-        kernel.registers().rip = instruction.next_ip();
+        *kernel.registers() = Registers { rip: instruction.next_ip(), ..after };
         if cpu::is_syscall(instruction) {
             kernel.enter_system_call();
         } else if cpu::is_legacy_syscall(instruction) {
@@ -101,14 +100,8 @@ impl<'a> Execution<'a> {
         let context = &kernel.thread().context;
         let guest = Paused { thread: kernel.current, context, memory: &kernel.memory };
         if self.interest.instructions {
-            let accesses: Vec<_> = code.effects.accesses(instruction, &before, None).collect();
-            let step = Step {
-                index,
-                block,
-                before: &before,
-                after: &context.registers,
-                accesses: &accesses,
-            };
+            let step =
+                Step { index, block, before: &before, after: &context.registers, accesses: &[] };
             self.stop_asked |= self.observer.instruction(&step, &guest).is_break();
         }
         if self.interest.blocks {
@@ -159,11 +152,15 @@ impl Guest for Paused<'_> {
     }
 
     fn xmm(&self, number: usize) -> u128 {
-        self.context.floats.xmm[number]
+        self.context.floats.registers.xmm[number]
+    }
+
+    fn ymm_high(&self, number: usize) -> u128 {
+        self.context.floats.ymm_high[number]
     }
 
     fn float_registers(&self) -> FloatRegisters {
-        self.context.floats
+        self.context.floats.registers
     }
 
     fn read_memory(&self, address: u64, buffer: &mut [u8]) -> bool {

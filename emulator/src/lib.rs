@@ -48,6 +48,7 @@ mod signal;
 mod stop;
 
 pub use config::{Capture, Config, Mount, Options, System, Terminal, WORKING_DIRECTORY};
+pub use cpu::CpuLevel;
 pub use iced_x86::Register;
 pub use kernel::{SYSTEM_PATHS, served_system_calls};
 pub use machine::{Error, Machine, Snapshot};

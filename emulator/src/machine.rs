@@ -101,6 +101,11 @@ impl Machine {
         self.kernel.memory.pool.peak()
     }
 
+    /// Whether a process seems to have failed because `cpuid` did not advertise x86-64-v3.
+    pub fn missed_cpu_features(&self) -> bool {
+        self.kernel.missed_cpu_features
+    }
+
     pub fn notices(&self) -> &[Notice] {
         &self.kernel.notices
     }
@@ -130,7 +135,12 @@ impl Machine {
     /// The registers of any live thread.
     pub fn context(&mut self, thread: ThreadId) -> Option<(&mut Registers, &mut FloatRegisters)> {
         let context = &mut self.kernel.threads.get_mut(&thread.thread)?.context;
-        Some((&mut context.registers, &mut context.floats))
+        Some((&mut context.registers, &mut context.floats.registers))
+    }
+
+    /// Bits 128 to 255 of the ymm registers of any live thread.
+    pub fn ymm_high(&mut self, thread: ThreadId) -> Option<&mut [u128; 16]> {
+        Some(&mut self.kernel.threads.get_mut(&thread.thread)?.context.floats.ymm_high)
     }
 
     /// Maps zeroed pages over whatever was there. They cost nothing until touched.

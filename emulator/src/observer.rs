@@ -121,6 +121,10 @@ pub trait Guest {
     fn registers(&self) -> Registers;
     /// Much cheaper than `float_registers`.
     fn xmm(&self, number: usize) -> u128;
+    /// Bits 128 to 255 of a ymm register.
+    fn ymm_high(&self, _number: usize) -> u128 {
+        0
+    }
     fn float_registers(&self) -> FloatRegisters;
     /// Fills `buffer` whatever the protection, and tells whether all of it is mapped.
     fn read_memory(&self, address: u64, buffer: &mut [u8]) -> bool;

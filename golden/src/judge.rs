@@ -175,6 +175,7 @@ impl Trial<'_> {
         let sysroot = settings.sysroot.clone().filter(|_| is_dynamic || asks_for_system);
         let sees_host = asks_for_system && !is_dynamic && launch::can_run_natively();
         Emulation {
+            cpu: case.cpu,
             seed: case.seed.unwrap_or(0),
             max_instructions: case.max_instructions.unwrap_or(settings.max_instructions.max(known)),
             sysroot: sysroot.or_else(|| sees_host.then(|| "/".into())),

@@ -11,7 +11,9 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use clap::Args;
-use polyemu_emulator::{Config, Machine, Mount, Options, System, Until, WORKING_DIRECTORY};
+use polyemu_emulator::{
+    Config, CpuLevel, Machine, Mount, Options, System, Until, WORKING_DIRECTORY,
+};
 
 pub use pacer::Pacer;
 pub use report::conclude;
@@ -46,6 +48,10 @@ pub struct MachineFlags {
     /// Give the program NAME as its argv[0]
     #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
     pub argv0: Option<OsString>,
+
+    /// What cpuid advertises: x86-64-v2 or x86-64-v3 [default: v2, or v3 if the program is marked as needing it]
+    #[arg(long, value_name = "LEVEL")]
+    cpu: Option<CpuLevel>,
 
     /// Choose the random bytes and the interleaving of threads [default: 0]
     #[arg(long, value_name = "N", value_parser = count)]
@@ -155,6 +161,7 @@ impl MachineFlags {
     fn options(&self) -> Options {
         let mut options = Options::default();
         options.argv0 = self.argv0.as_ref().map(|name| name.as_encoded_bytes().to_vec());
+        options.cpu = self.cpu;
         options
     }
 

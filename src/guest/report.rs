@@ -7,6 +7,8 @@ use polyemu_isa::linux::syscall;
 use polyemu_isa::symbols::Symbols;
 
 const LIMIT_REACHED: u8 = 124;
+const CPU_HINT: &str = "note: the program may want more than the x86-64-v2 that cpuid \
+                        advertised; `--cpu x86-64-v3` offers AVX2, FMA and BMI2";
 /// The last refusals are the likeliest to have caused a failure.
 const MOST_PATHS_NAMED: usize = 3;
 /// Libraries look for these on their own, and do without.
@@ -56,6 +58,9 @@ pub fn conclude(machine: &Machine, stop: &Stop) -> u8 {
         .take(MOST_PATHS_NAMED)
         .collect();
     hints.reverse();
+    if status != 0 && machine.missed_cpu_features() {
+        hints.push(CPU_HINT.to_owned());
+    }
     notices
         .iter()
         .filter_map(unknown_call)

@@ -183,6 +183,7 @@ fn alignment(mnemonic: Mnemonic, is_vex: bool, size: usize) -> u8 {
     use Mnemonic::*;
     match mnemonic {
         Vmovaps | Vmovapd | Vmovdqa | Vmovntps | Vmovntpd | Vmovntdq | Vmovntdqa => size as u8,
+        Movups | Movupd | Movdqu | Lddqu => 1,
         Pcmpestri | Pcmpestri64 | Pcmpestrm | Pcmpestrm64 | Pcmpistri | Pcmpistrm => 1,
         _ if !is_vex && size == 16 => 16,
         _ => 1,

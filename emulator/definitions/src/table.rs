@@ -7,16 +7,12 @@ use crate::{bits, mmx, sse, vector, x87, xsave};
 
 type Family = fn(&Instruction) -> Option<Definition>;
 
-/// Their legacy encodings on xmm registers are left to the engine, which gets those right.
-const VEX_AND_MMX: [Family; 5] = [
+const FAMILIES: [Family; 15] = [
     vector::integer::prepare,
     vector::moves::prepare,
     vector::shuffle::prepare,
     vector::masked::prepare,
     vector::aes::prepare,
-];
-
-const EVERY_ENCODING: [Family; 10] = [
     sse::arithmetic::prepare,
     sse::fused::prepare,
     sse::compare::prepare,
@@ -30,15 +26,12 @@ const EVERY_ENCODING: [Family; 10] = [
 ];
 
 pub fn prepare(instruction: &Instruction) -> Option<Definition> {
+    let is_known = matches!(instruction.encoding(), EncodingKind::Legacy | EncodingKind::VEX);
+    // `cmpsd` and `movsd` name string instructions too.
+    if !is_known || instruction.is_string_instruction() {
+        return None;
+    }
+    let definition = FAMILIES.iter().find_map(|prepare| prepare(instruction))?;
     let uses_mmx = (0..instruction.op_count()).any(|index| instruction.op_register(index).is_mm());
-    let vector_families = match instruction.encoding() {
-        // `cmpsd` names a string instruction too.
-        EncodingKind::Legacy if instruction.is_string_instruction() => return None,
-        EncodingKind::Legacy if !uses_mmx => &[][..],
-        EncodingKind::Legacy | EncodingKind::VEX => &VEX_AND_MMX,
-        _ => return None,
-    };
-    let mut families = vector_families.iter().chain(&EVERY_ENCODING);
-    let definition = families.find_map(|prepare| prepare(instruction))?;
     Some(if uses_mmx { mmx::adapt(instruction.mnemonic(), definition) } else { definition })
 }

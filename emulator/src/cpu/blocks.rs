@@ -1,12 +1,12 @@
-//! The fast gear. A block is charged in full when it is entered, and settled when the next one is,
+//! The fast mode. A block is charged in full when it is entered, and settled when the next one is,
 //! or when the engine stops: what did not complete is refunded then.
 
 use std::rc::Rc;
 
 use super::code::Code;
 use super::counter::Counter;
-use super::rewrite::Entry;
 use super::session::{EPOCH, Event, Prologue, Running, Session};
+use super::unicorn::Entry;
 use super::{Exit, classify, strings, trail};
 use crate::Interest;
 
@@ -20,11 +20,11 @@ impl Session<'_, '_> {
     pub fn settle(&mut self, rip: u64, within_block: bool) {
         self.drain_fuel();
         self.engine.trail().drain(|passages| {
-            let block = |id| &self.library.get(id).expect("it has just run").block;
+            let block = |id| &self.cache.get(id).expect("it has just run").block;
             self.job.observer.trail(passages, &block);
         });
         let running = self.engine.counter().running.replace(Counter::NO_BLOCK);
-        let Some(code) = self.library.get(running) else { return };
+        let Some(code) = self.cache.get(running) else { return };
         let instructions = &code.block.instructions;
         let mut executed = instructions.len();
         let progress = &mut *self.job.progress;
@@ -45,7 +45,7 @@ impl Session<'_, '_> {
     /// The slow path of the block hook.
     pub fn enter_block(&mut self, address: u64, size: u16) {
         let counter = self.engine.counter();
-        if let Some(code) = self.library.get(counter.running.get())
+        if let Some(code) = self.cache.get(counter.running.get())
             && code.repeats_at == Some(address)
             && code.block.address == address
         {
@@ -61,9 +61,10 @@ impl Session<'_, '_> {
         }
         let instructions = self.job.progress.instructions;
         let room = self.limit().saturating_sub(instructions);
-        let known = counter.find(address, size).and_then(|id| self.library.get(id)).cloned();
+        let known = counter.find(address, size).and_then(|id| self.cache.get(id)).cloned();
         let code = known.or_else(|| self.learn_block(address, size));
         let Some(code) = code.filter(|code| code.block.instructions.len() as u64 <= room) else {
+            tracing::trace!(address = format_args!("{address:#x}"), "stepping through a block");
             self.stepping = true;
             return self.stop(Event::Pause);
         };
@@ -76,12 +77,12 @@ impl Session<'_, '_> {
         let charged = instructions + code.block.instructions.len() as u64;
         let horizon =
             self.limit().min(self.job.progress.slice_end).min((instructions / EPOCH + 1) * EPOCH);
-        let tank = match self.job.interest {
+        let budget = match self.job.interest {
             Interest { trail: true, .. } => trail::CAPACITY as u64,
             Interest { blocks: true, .. } => 0,
             _ => u64::MAX,
         };
-        let fuel = horizon.saturating_sub(charged).min(tank);
+        let fuel = horizon.saturating_sub(charged).min(budget);
         self.job.progress.instructions = charged + fuel;
         counter.fuel.set(fuel);
         counter.running.set(code.block.id);
@@ -114,7 +115,7 @@ impl Session<'_, '_> {
         {
             return None;
         }
-        let code = self.library.block(self.job.memory, address, size)?;
+        let code = self.cache.block(self.job.memory, address, size)?;
         // The counter would charge a lone string instruction for each element.
         if code.repeats_at != Some(address) {
             let length = code.block.instructions.len() as u16;

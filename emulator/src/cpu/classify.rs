@@ -1,13 +1,16 @@
 //! Which instructions the engine may run, and what becomes of the others.
 
-use iced_x86::{Code, CpuidFeature, FlowControl, Instruction, Mnemonic, OpKind, Register};
+use iced_x86::{
+    Code, CpuidFeature, EncodingKind, FlowControl, Instruction, Mnemonic, OpKind, Register,
+};
+use polyemu_definitions::Definition;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Class {
     Plain,
     /// The engine runs it, but it may set the trap flag, so it is stepped.
     PopFlags,
-    /// We run it ourselves, because the engine's answer would come from the host or be inexact.
+    /// The engine stops for it, because its answer comes from the kernel.
     Served,
     /// The engine runs at privilege level 0, where it would succeed.
     Privileged,
@@ -19,17 +22,15 @@ pub fn classify(instruction: &Instruction) -> Class {
     use Mnemonic::*;
     let writes_segment = instruction.op0_kind() == OpKind::Register
         && instruction.op0_register().is_segment_register();
+    // Unicorn's own vector registers are not the guest's.
+    let uses_vectors = (0..instruction.op_count())
+        .map(|operand| instruction.op_register(operand))
+        .any(|register| register.is_vector_register() || register.is_mm());
     match instruction.mnemonic() {
         INVALID | Ud0 | Ud1 | Ud2 => Class::Invalid,
         Popf | Popfq => Class::PopFlags,
-        Cpuid | Rdtsc | Rdtscp | Int3 | Int1 => Class::Served,
+        Cpuid | Xgetbv | Rdtsc | Rdtscp | Rdrand | Rdseed | Int3 | Int1 => Class::Served,
         Int if matches!(instruction.immediate8(), 3 | 0x80) => Class::Served,
-        F2xm1 | Fyl2x | Fyl2xp1 | Fsin | Fcos | Fsincos | Fptan | Fpatan | Fprem | Fprem1 => {
-            Class::Served
-        }
-        Fscale | Fxtract | Fisttp => Class::Served,
-        _ if super::text::is_mistranslated(instruction) => Class::Served,
-        Fbstp => Class::Unsupported("the engine's packed decimals are inexact"),
         Int | Rdpmc => Class::Privileged,
         _ if instruction.is_privileged() => Class::Privileged,
         Iret | Iretd | Iretq | Retf | Lfs | Lgs | Lss | Lar | Lsl | Verr | Verw | Sgdt | Sidt
@@ -40,15 +41,25 @@ pub fn classify(instruction: &Instruction) -> Class {
         }
         // Compilers emit these for any CPU: on old ones they are `bsf`, `bsr` or a no-op.
         Tzcnt | Lzcnt | Endbr32 | Endbr64 | Rdsspd | Rdsspq => Class::Plain,
-        _ if instruction.cpuid_features().iter().all(is_available) => Class::Plain,
+        _ if !uses_vectors && instruction.cpuid_features().iter().all(is_available) => Class::Plain,
+        _ if Definition::of(instruction).is_some() => Class::Plain,
+        _ if is_avx_512(instruction) => {
+            Class::Unsupported("AVX-512 is not emulated; build the program with -march=x86-64-v3")
+        }
         _ => Class::Unsupported(
-            "the emulated CPU is x86-64-v2 (up to SSE4.2); build the program with -march=x86-64-v2",
+            "the emulated CPU is x86-64-v3 (up to AVX2); build the program with -march=x86-64-v3",
         ),
     }
 }
 
+fn is_avx_512(instruction: &Instruction) -> bool {
+    instruction.encoding() == EncodingKind::EVEX
+        || (0..instruction.op_count()).any(|operand| instruction.op_register(operand).is_k())
+}
+
 const NO_SEGMENTS: &str = "segments and far transfers are not emulated";
 
+/// The extensions whose integer instructions Unicorn has.
 fn is_available(feature: &CpuidFeature) -> bool {
     use CpuidFeature::*;
     matches!(
@@ -67,42 +78,26 @@ fn is_available(feature: &CpuidFeature) -> bool {
             | PAUSE
             | CLFSH
             | PREFETCHW
-            | FPU
-            | FPU287
-            | FPU387
-            | FXSR
-            | MMX
             | SSE
             | SSE2
-            | SSE3
-            | SSSE3
-            | SSE4_1
             | SSE4_2
             | POPCNT
             | MOVBE
-            | AES
-            | PCLMULQDQ
     )
 }
 
-/// Whether its operand in memory must lie at a multiple of 16. The engine does not check that.
-pub fn needs_alignment(instruction: &Instruction) -> bool {
+/// The number that the address of its operand in memory must be a multiple of.
+pub fn alignment(instruction: &Instruction) -> u64 {
     use Mnemonic::*;
-    instruction.memory_size().size() == 16
-        && instruction.op_kinds().any(|kind| kind == OpKind::Memory)
-        && !matches!(
-            instruction.mnemonic(),
-            Movups
-                | Movupd
-                | Movdqu
-                | Lddqu
-                | Pcmpestri
-                | Pcmpestri64
-                | Pcmpestrm
-                | Pcmpestrm64
-                | Pcmpistri
-                | Pcmpistrm
-        )
+    let size = instruction.memory_size().size() as u64;
+    match instruction.mnemonic() {
+        _ if instruction.op_kinds().all(|kind| kind != OpKind::Memory) => 1,
+        Vmovaps | Vmovapd | Vmovdqa | Vmovntps | Vmovntpd | Vmovntdq | Vmovntdqa => size,
+        Movups | Movupd | Movdqu | Lddqu => 1,
+        Pcmpestri | Pcmpestri64 | Pcmpestrm | Pcmpestrm64 | Pcmpistri | Pcmpistrm => 1,
+        _ if size == 16 && instruction.encoding() == EncodingKind::Legacy => 16,
+        _ => 1,
+    }
 }
 
 /// A string instruction that the engine runs one element at a time, as a loop to itself.

@@ -5,8 +5,9 @@ use std::rc::Rc;
 use iced_x86::{Decoder, DecoderError, DecoderOptions, Instruction};
 use rustc_hash::FxHashMap;
 
-use super::classify::{Class, branches, classify, needs_alignment, repeats};
+use super::classify::{Class, branches, classify, repeats};
 use super::effects::Effects;
+use super::id_table::IdTable;
 use crate::Block;
 use crate::memory::{Denial, Frame, Intent, Memory, PAGE, page_floor};
 
@@ -18,8 +19,6 @@ pub struct Code {
     pub class: Class,
     /// It lies in a frame that is writable meanwhile.
     pub volatile: bool,
-    /// Some instruction of it does.
-    pub needs_alignment: bool,
     pub ends_in_branch: bool,
     /// The address of the last instruction, if that repeats.
     pub repeats_at: Option<u64>,
@@ -32,25 +31,25 @@ pub struct Code {
 type Key = (u64, u16, u32, u32);
 
 #[derive(Default)]
-pub struct Library {
-    by_id: Vec<Option<Rc<Code>>>,
+pub struct CodeCache {
+    by_id: IdTable<Rc<Code>>,
     by_key: FxHashMap<Key, u32>,
     by_frame: FxHashMap<u32, Vec<Key>>,
 }
 
-impl Library {
+impl CodeCache {
     pub fn get(&self, id: u32) -> Option<&Rc<Code>> {
-        self.by_id.get(id as usize)?.as_ref()
+        self.by_id.get(id)
     }
 
-    pub fn frames(&self) -> impl Iterator<Item = u32> {
-        self.by_frame.keys().copied()
+    pub fn size(&self) -> usize {
+        self.by_key.len()
     }
 
     pub fn forget_frame(&mut self, frame: u32) {
         for key in self.by_frame.remove(&frame).unwrap_or_default() {
             if let Some(id) = self.by_key.remove(&key) {
-                self.by_id[id as usize] = None;
+                self.by_id.remove(id);
             }
         }
     }
@@ -71,9 +70,7 @@ impl Library {
                 self.add(key, bytes, instructions, false)
             }
         };
-        // Without rewrite.c, only stepping checks alignment.
-        let is_checked = cfg!(rewrites_blocks) || !code.needs_alignment;
-        (code.class == Class::Plain && is_checked).then_some(code)
+        (code.class == Class::Plain).then_some(code)
     }
 
     /// The instruction at `address`, or the address that cannot be fetched and why.
@@ -112,21 +109,20 @@ impl Library {
         volatile: bool,
     ) -> Rc<Code> {
         let (address, size, first_frame, last_frame) = key;
-        let id = self.by_id.len() as u32;
+        let id = self.by_id.next_id();
         let last = instructions[instructions.len() - 1];
         let unusual = instructions.iter().map(classify).find(|&class| class != Class::Plain);
         let code = Rc::new(Code {
             class: unusual.unwrap_or(Class::Plain),
             volatile,
-            needs_alignment: instructions.iter().any(needs_alignment),
             ends_in_branch: branches(&last),
             repeats_at: repeats(&last).then_some(last.ip()),
             effects: if size == 0 { Effects::of(&last) } else { Effects::default() },
             block: Block { id, address, bytes: bytes.into(), instructions: instructions.into() },
         });
-        self.by_id.push(Some(Rc::clone(&code)));
+        self.by_id.push(Rc::clone(&code));
         if let Some(replaced) = self.by_key.insert(key, id) {
-            self.by_id[replaced as usize] = None;
+            self.by_id.remove(replaced);
         }
         self.by_frame.entry(first_frame).or_default().push(key);
         if last_frame != first_frame {
@@ -136,12 +132,13 @@ impl Library {
     }
 }
 
-/// Whether the instruction at `address` needs an aligned operand.
-pub fn needs_alignment_at(memory: &mut Memory, address: u64) -> bool {
+/// The instruction at `address`, if it is valid and can be fetched. No page is touched.
+pub fn decode_at(memory: &Memory, address: u64) -> Option<Instruction> {
     let mut bytes = [0; LONGEST_INSTRUCTION];
     let available = memory.accessible(address, bytes.len(), Intent::Execute);
     let bytes = &mut bytes[..available];
-    memory.peek(address, bytes).is_ok() && needs_alignment(&decoder(bytes, address).decode())
+    memory.peek(address, bytes).ok()?;
+    Some(decoder(bytes, address).decode()).filter(|instruction| !instruction.is_invalid())
 }
 
 fn decoder(bytes: &[u8], address: u64) -> Decoder<'_> {

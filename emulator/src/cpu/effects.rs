@@ -2,8 +2,10 @@
 //! memory hooks are never needed, so they cannot disturb flags or slow down other runs.
 
 use iced_x86::{
-    CodeSize, Instruction, InstructionInfoFactory, Mnemonic, OpAccess, OpKind, Register, UsedMemory,
+    CodeSize, Instruction, InstructionInfoFactory, MemorySize, Mnemonic, OpAccess, OpKind,
+    Register, UsedMemory,
 };
+use polyemu_definitions::{Vector, xsave};
 
 use super::classify::{is_general, repeats};
 use crate::{Access, Registers};
@@ -15,6 +17,8 @@ pub struct Effects {
     /// The numbers of the general registers that it may change.
     pub written: Vec<usize>,
     operands: Vec<UsedMemory>,
+    /// A mask in a vector chooses the elements in memory; see [`Effects::masked_accesses`].
+    pub is_masked: bool,
 }
 
 fn reads(access: OpAccess) -> bool {
@@ -38,6 +42,7 @@ fn value(registers: &Registers, register: Register) -> u64 {
 
 impl Effects {
     pub fn of(instruction: &Instruction) -> Effects {
+        use Mnemonic::{Vmaskmovpd, Vmaskmovps, Vpmaskmovd, Vpmaskmovq};
         let mut factory = InstructionInfoFactory::new();
         let info = factory.info(instruction);
         let written = info.used_registers().iter().filter(|used| writes(used.access()));
@@ -46,6 +51,11 @@ impl Effects {
         Effects {
             written: written.map(|register| register.full_register().number()).collect(),
             operands: info.used_memory().iter().filter(touches).copied().collect(),
+            is_masked: instruction.is_vsib()
+                || matches!(
+                    instruction.mnemonic(),
+                    Vmaskmovps | Vmaskmovpd | Vpmaskmovd | Vpmaskmovq
+                ),
         }
     }
 
@@ -61,7 +71,9 @@ impl Effects {
             let mut address =
                 operand.virtual_address(0, |register, _, _| Some(value(before, register)))?;
             let (mut size, mut count) = (operand.memory_size().size() as u64, 1);
-            if repeats(instruction) {
+            if matches!(operand.memory_size(), MemorySize::Xsave | MemorySize::Xsave64) {
+                size = xsave::SIZE as u64;
+            } else if repeats(instruction) {
                 let narrow = operand.address_size() == CodeSize::Code32;
                 let counter = if narrow { Register::ECX } else { Register::RCX };
                 size = instruction.memory_size().size() as u64;
@@ -79,6 +91,38 @@ impl Effects {
                 write: writes(operand.access()),
             })
         })
+    }
+
+    /// One access for each element that a gather or a masked move is about to touch.
+    pub fn masked_accesses(
+        &self,
+        instruction: &Instruction,
+        registers: &Registers,
+        vector: impl Fn(usize) -> Vector,
+    ) -> Vec<Access> {
+        let (is_gather, size) = (instruction.is_vsib(), instruction.memory_size().element_size());
+        let mask = instruction.op_register(if is_gather { 2 } else { 1 });
+        let mut count = mask.size() / size;
+        if instruction.is_vsib64() {
+            count = count.min(instruction.memory_index().size() / 8);
+        }
+        let mask = vector(mask.number()).bytes;
+        let part = |register: Register, index: usize, size: usize| {
+            if !register.is_vector_register() {
+                return Some(value(registers, register));
+            }
+            let mut bytes = [0; 8];
+            bytes[..size].copy_from_slice(&vector(register.number()).bytes[index * size..][..size]);
+            Some(u64::from_le_bytes(bytes))
+        };
+        let write = instruction.op0_kind() == OpKind::Memory;
+        let chosen = (0..count).filter(|index| mask[(index + 1) * size - 1] >= 0x80);
+        let access = |index: usize| {
+            let start = self.operands.first()?.virtual_address(index, part)?;
+            let address = start.wrapping_add(if is_gather { 0 } else { (index * size) as u64 });
+            Some(Access { address, size: size as u32, count: 1, read: !write, write })
+        };
+        chosen.filter_map(access).collect()
     }
 }
 

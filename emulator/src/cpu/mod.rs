@@ -1,42 +1,44 @@
 //! The processor: runs one thread until something needs the kernel, and counts exactly.
 //!
-//! It has two gears. In the fast one (`blocks`) the engine runs whole blocks, which add up
+//! It has two modes. In the fast one (`blocks`) the engine runs whole blocks, which add up
 //! their lengths. In the careful one (`steps`) the trap flag makes it run single instructions, each
 //! looked at first. A block that holds a limit, a breakpoint or an instruction that the engine must
 //! not run is stepped through; so is everything while an observer wants instructions.
+//!
+//! In both, `translate` chooses who runs each instruction: `inline` code, a definition, or Unicorn.
 
 mod blocks;
 mod classify;
 mod code;
 mod counter;
 mod effects;
-mod engine;
+mod floats;
+mod id_table;
 mod identity;
-mod register_file;
-mod rewrite;
+mod inline;
 mod served;
 mod session;
 mod steps;
 mod strings;
-mod text;
 mod trail;
+mod translate;
 mod trap;
-mod wide;
-mod x87;
+mod unicorn;
 
 use std::rc::Rc;
 
 pub use classify::{is_legacy_syscall, is_syscall};
 pub use code::Code;
-pub use identity::{BASIC_FEATURES, BRAND};
-pub use served::serve;
+pub use floats::Floats;
+pub use identity::{BASIC_FEATURES, CpuLevel, ENABLED_STATE};
+pub use served::{Platform, serve};
 pub use trap::Trap;
 
-use crate::memory::{Memory, Stale};
-use crate::{Ending, FloatRegisters, Interest, Observer, Registers, Stop, ThreadId, Until};
-use code::Library;
-use engine::Engine;
+use crate::memory::Memory;
+use crate::{Ending, Interest, Observer, Registers, Stop, ThreadId, Until};
+use code::CodeCache;
 use session::{Prologue, Session, Upkeep};
+use unicorn::Engine;
 
 pub const TRAP_FLAG: u64 = 1 << 8;
 
@@ -49,7 +51,7 @@ pub fn user_flags(wanted: u64) -> u64 {
 #[derive(Clone, Default)]
 pub struct Context {
     pub registers: Registers,
-    pub floats: FloatRegisters,
+    pub floats: Floats,
 }
 
 /// How far the machine has come.
@@ -95,10 +97,10 @@ impl From<Ending> for Exit {
 
 pub struct Cpu {
     engine: Engine,
-    library: Library,
+    cache: CodeCache,
     upkeep: Upkeep,
     /// What the engine holds, so that it need not be loaded again.
-    floats: Option<FloatRegisters>,
+    floats: Option<Floats>,
     /// No block that holds one of these is in the counter's table.
     breakpoints: Vec<u64>,
     regions: Vec<std::ops::Range<u64>>,
@@ -108,7 +110,7 @@ impl Cpu {
     pub fn new(memory: &Memory) -> Result<Cpu, String> {
         Ok(Cpu {
             engine: Engine::new(Rc::clone(&memory.pool))?,
-            library: Library::default(),
+            cache: CodeCache::default(),
             upkeep: Upkeep::default(),
             floats: None,
             breakpoints: Vec::new(),
@@ -128,8 +130,8 @@ impl Cpu {
         if present != needed && present != Prologue::Hook {
             // The hook serves every need, so blocks are translated anew at most twice.
             self.upkeep.prologue = if present == Prologue::Fuel { needed } else { Prologue::Hook };
-            self.library.frames().for_each(|frame| self.engine.forget_code(frame));
-            job.memory.invalidate(Stale::Tlb);
+            tracing::debug!(entry = ?self.upkeep.prologue, "changing how blocks are entered");
+            self.upkeep.forget_all_code(&self.engine, "blocks need another prologue");
         }
         if self.breakpoints != job.until.breakpoints || self.regions != job.until.regions {
             self.regions.clone_from(&job.until.regions);
@@ -139,17 +141,13 @@ impl Cpu {
         self.engine.trail().is_kept.set(job.interest.trail);
         self.engine.set_registers(&job.context.registers);
         if self.floats != Some(job.context.floats) {
-            self.engine.set_float_registers(&job.context.floats);
+            self.engine.set_floats(&job.context.floats);
         }
-        let mut session = Session::new(&self.engine, &mut self.library, &mut self.upkeep, job);
+        let mut session = Session::new(&self.engine, &mut self.cache, &mut self.upkeep, job);
         let exit = session.run();
         let context = session.job.context;
-        context.floats = self.engine.float_registers();
+        context.floats = self.engine.floats();
         self.floats = Some(context.floats);
-        if let Exit::Trap(_) = exit {
-            self.engine.forget_exception();
-            self.floats = None;
-        }
         exit
     }
 }

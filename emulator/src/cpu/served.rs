@@ -1,54 +1,58 @@
-//! The instructions that we run in the engine's place, because its answer would come from the host
-//! or be wrong.
+//! The instructions whose answers come from the machine around the CPU. The engine stops for them.
 
-use iced_x86::{Mnemonic, OpKind, Register};
+use iced_x86::Register::{RAX, RBX, RCX, RDX};
+use iced_x86::{Instruction, Mnemonic};
 
-use super::{Code, Context, Trap, identity, text, x87};
-use crate::memory::{Denial, Intent, Memory};
+use super::Trap;
+use super::identity::ENABLED_STATE;
+use crate::Registers;
 
-/// Runs `code` but leaves `rip` alone. After a fault nothing has changed.
+const ARITHMETIC_FLAGS: u64 = 0x8d5;
+const CARRY_FLAG: u64 = 1;
+
+pub trait Platform {
+    /// eax, ebx, ecx and edx.
+    fn cpuid(&mut self, leaf: u32, subleaf: u32) -> [u32; 4];
+    fn nanoseconds(&self) -> u64;
+    fn random_word(&mut self) -> u64;
+}
+
+/// Leaves `rip` alone. After a fault nothing has changed.
 pub fn serve(
-    code: &Code,
-    context: &mut Context,
-    memory: &mut Memory,
-    nanoseconds: u64,
+    instruction: &Instruction,
+    registers: &mut Registers,
+    platform: &mut impl Platform,
 ) -> Result<(), Trap> {
-    let instruction = &code.block.instructions[0];
-    let operand = code.effects.accesses(instruction, &context.registers, None).next();
-    let (address, size) = operand.map_or((0, 0), |access| (access.address, access.size as usize));
-    let fault =
-        |intent| move |denial: Denial| Trap::page_fault(address, intent, denial, Some(instruction));
-    let Context { registers, floats } = context;
     match instruction.mnemonic() {
         Mnemonic::Cpuid => {
-            let answer = identity::cpuid(registers[Register::RAX] as u32);
-            let targets = [Register::RAX, Register::RBX, Register::RCX, Register::RDX];
-            targets.into_iter().zip(answer).for_each(|(to, value)| registers[to] = value.into());
+            let answer = platform.cpuid(registers[RAX] as u32, registers[RCX] as u32);
+            [registers[RAX], registers[RBX], registers[RCX], registers[RDX]] =
+                answer.map(u64::from);
+        }
+        Mnemonic::Xgetbv if registers[RCX] as u32 == 0 => {
+            (registers[RAX], registers[RDX]) = (ENABLED_STATE, 0);
+        }
+        Mnemonic::Xgetbv => {
+            return Err(Trap::exception(Trap::PROTECTION, instruction.ip(), Some(instruction)));
         }
         mnemonic @ (Mnemonic::Rdtsc | Mnemonic::Rdtscp) => {
-            registers[Register::RAX] = nanoseconds & 0xffff_ffff;
-            registers[Register::RDX] = nanoseconds >> 32;
+            let now = platform.nanoseconds();
+            (registers[RAX], registers[RDX]) = (now & 0xffff_ffff, now >> 32);
             if mnemonic == Mnemonic::Rdtscp {
-                registers[Register::RCX] = 0;
+                registers[RCX] = 0;
             }
         }
-        // The kernel does the rest.
-        Mnemonic::Syscall | Mnemonic::Int | Mnemonic::Int1 | Mnemonic::Int3 => {}
-        Mnemonic::Fisttp => {
-            memory
-                .write(address, &x87::truncated(floats, size)[..size])
-                .map_err(fault(Intent::Write))?;
-            floats.pop();
+        Mnemonic::Rdrand | Mnemonic::Rdseed => {
+            let (target, random) = (instruction.op0_register(), platform.random_word());
+            registers[target] = match target.size() {
+                2 => registers[target] & !0xffff | random & 0xffff,
+                4 => random & 0xffff_ffff,
+                _ => random,
+            };
+            registers.rflags = registers.rflags & !ARITHMETIC_FLAGS | CARRY_FLAG;
         }
-        _ if text::is_comparison(instruction) => {
-            let mut bytes = [0; 16];
-            match instruction.op1_kind() {
-                OpKind::Memory => memory.read(address, &mut bytes).map_err(fault(Intent::Read))?,
-                _ => bytes = floats.xmm[instruction.op1_register().number()].to_le_bytes(),
-            }
-            text::compare(instruction, u128::from_le_bytes(bytes), context);
-        }
-        mnemonic => x87::execute(mnemonic, floats),
+        // The kernel does the rest: they are system calls and breakpoints.
+        _ => {}
     }
     Ok(())
 }

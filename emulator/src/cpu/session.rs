@@ -3,31 +3,37 @@
 
 use std::rc::Rc;
 
-use iced_x86::Register;
+use iced_x86::{Instruction, Register};
+use polyemu_definitions::Fault;
 
-use super::code::{Code, Library, needs_alignment_at};
-use super::engine::{Engine, Hooks};
-use super::rewrite::Entry;
+use super::code::{Code, CodeCache, decode_at};
+use super::floats::halves;
+use super::translate::translate;
+use super::unicorn::{Emitter, Engine, Entry, Hooks};
 use super::{Exit, Job, TRAP_FLAG, Trap};
-use crate::memory::{Denial, Grant, Intent, Memory, PAGE, Stale};
+use crate::memory::{Denial, Grant, Intent, Memory, Stale, page_floor};
 use crate::{Access, FloatRegisters, Guest, Registers, Stop, ThreadId};
 
 /// The instructions after which volatile frames get another chance.
 pub const EPOCH: u64 = 1 << 24;
 /// Twice the size at which the engine's TLB starts.
 const FEWEST_MISSES_TO_GROW: u64 = 512;
+/// How many translations of code that is gone are put up with, beyond one for each that is not.
+const MOST_DEAD_TRANSLATIONS: usize = 16_384;
 
 /// The engine enlarges its TLB only when flushed, so we flush when misses pile up.
 #[derive(Default)]
 pub struct Upkeep {
     misses: u64,
     growth: u32,
+    /// Since the engine last dropped all of them.
+    translations: usize,
     pub epoch: u64,
     pub prologue: Prologue,
 }
 
 /// What the blocks that are translated now do first.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Prologue {
     #[default]
     Fuel,
@@ -36,6 +42,14 @@ pub enum Prologue {
 }
 
 impl Upkeep {
+    pub fn forget_all_code(&mut self, engine: &Engine, reason: &str) {
+        let translations = std::mem::take(&mut self.translations);
+        if translations > 0 {
+            tracing::debug!(translations, reason, "dropping all translations");
+            engine.forget_all_code();
+        }
+    }
+
     fn tlb_is_small(&self) -> bool {
         self.misses > FEWEST_MISSES_TO_GROW << self.growth
     }
@@ -43,14 +57,16 @@ impl Upkeep {
 
 /// Why the engine stopped.
 pub enum Event {
-    /// Only for the gear to be changed, or for caches to be brought up to date.
+    /// Only for the mode to be changed, or for caches to be brought up to date.
     Pause,
     Exit(Exit),
     SystemCall,
     Exception(u32),
+    /// Of a definition, other than a refused access.
+    Fault(Fault),
     /// A TLB miss that was refused, or, without a denial, that must be repeated.
     Miss {
-        page: u64,
+        address: u64,
         intent: Intent,
         denial: Option<Denial>,
     },
@@ -58,7 +74,7 @@ pub enum Event {
 
 pub struct Session<'a, 'job> {
     pub engine: &'a Engine,
-    pub library: &'a mut Library,
+    pub cache: &'a mut CodeCache,
     pub upkeep: &'a mut Upkeep,
     /// While the engine runs blocks, `progress` includes the counter's fuel and the whole running
     /// block, and of the registers in `context` only `rip` is kept.
@@ -73,13 +89,13 @@ pub struct Session<'a, 'job> {
 impl<'a, 'job> Session<'a, 'job> {
     pub fn new(
         engine: &'a Engine,
-        library: &'a mut Library,
+        cache: &'a mut CodeCache,
         upkeep: &'a mut Upkeep,
         job: Job<'job>,
     ) -> Self {
         let mut session = Session {
             engine,
-            library,
+            cache,
             upkeep,
             job,
             event: None,
@@ -125,9 +141,12 @@ impl<'a, 'job> Session<'a, 'job> {
         }
         self.engine.map_new_arenas();
         for frame in memory.pool.take_overwritten() {
-            self.library.forget_frame(frame);
+            self.cache.forget_frame(frame);
             self.engine.forget_code(frame);
             memory.invalidate(Stale::CodeAddresses);
+        }
+        if self.upkeep.translations > 2 * self.cache.size() + MOST_DEAD_TRANSLATIONS {
+            self.upkeep.forget_all_code(self.engine, "most are of code that was overwritten");
         }
         let stale = memory.take_stale();
         if stale == Stale::CodeAddresses {
@@ -176,7 +195,8 @@ impl<'a, 'job> Session<'a, 'job> {
 
     fn handle(&mut self, event: Event, now: &Registers) -> Option<Exit> {
         let fetching = matches!(event, Event::Miss { intent: Intent::Execute, .. });
-        let within_block = !fetching && matches!(event, Event::Miss { .. } | Event::Exception(_));
+        let within_block = !fetching
+            && matches!(event, Event::Miss { .. } | Event::Exception(_) | Event::Fault(_));
         self.settle(now.rip, within_block);
         match event {
             Event::Exit(exit) => Some(exit),
@@ -188,33 +208,31 @@ impl<'a, 'job> Session<'a, 'job> {
                 self.stepping = true;
                 None
             }
-            Event::Miss { page, intent, denial: Some(denial) } => {
-                Some(self.page_fault(page, intent, denial, now))
+            Event::Miss { address, intent, denial: Some(denial) } => {
+                let instruction = self.instruction_at(now.rip);
+                Some(Exit::Trap(Trap::page_fault(address, intent, denial, instruction.as_ref())))
             }
-            Event::Exception(vector) => {
-                let code = self.library.instruction(self.job.memory, now.rip).ok();
-                let instruction = code.as_ref().map(|code| &code.block.instructions[0]);
-                Some(match instruction {
-                    Some(instruction) if vector == Trap::INVALID => {
-                        super::steps::unsupported(instruction, "the engine does not implement it")
+            Event::Exception(vector) => Some(match self.instruction_at(now.rip) {
+                Some(instruction) if vector == Trap::INVALID => {
+                    super::steps::unsupported(&instruction, "the engine does not implement it")
+                }
+                instruction => Exit::Trap(Trap::exception(vector, now.rip, instruction.as_ref())),
+            }),
+            Event::Fault(fault) => {
+                let (instruction, floats) = (self.instruction_at(now.rip), self.engine.floats());
+                let (instruction, is_x87) = (instruction.as_ref(), fault == Fault::X87);
+                Some(Exit::Trap(match fault {
+                    Fault::Simd | Fault::X87 => {
+                        Trap::floating_point(is_x87, &floats.registers, now.rip, instruction)
                     }
-                    _ => Exit::Trap(Trap::exception(vector, now.rip, instruction)),
-                })
+                    _ => Trap::exception(Trap::PROTECTION, now.rip, instruction),
+                }))
             }
         }
     }
 
-    /// The engine names only the page; the instruction's operands give the address.
-    fn page_fault(&mut self, page: u64, intent: Intent, denial: Denial, now: &Registers) -> Exit {
-        let Ok(code) = self.library.instruction(self.job.memory, now.rip) else {
-            return Exit::Trap(Trap::page_fault(page, intent, denial, None));
-        };
-        let instruction = &code.block.instructions[0];
-        let touches =
-            |access: &Access| access.address <= page + (PAGE - 1) && access.range().end > page;
-        let access = code.effects.accesses(instruction, now, None).find(touches);
-        let address = access.map_or(page, |access| access.address.max(page));
-        Exit::Trap(Trap::page_fault(address, intent, denial, Some(instruction)))
+    fn instruction_at(&mut self, address: u64) -> Option<Instruction> {
+        Some(self.cache.instruction(self.job.memory, address).ok()?.block.instructions[0])
     }
 }
 
@@ -225,26 +243,28 @@ impl Hooks for Session<'_, '_> {
         }
     }
 
-    fn translation(&mut self, address: u64, size: u32) -> Entry {
+    fn translate(&mut self, address: u64, emitter: &Emitter) -> Option<usize> {
+        let instruction = decode_at(self.job.memory, address)?;
+        translate(&instruction, emitter).then(|| instruction.len())
+    }
+
+    fn entry(&mut self, address: u64, size: u32) -> Entry {
+        self.upkeep.translations += 1;
         if self.stepping { Entry::Freely } else { self.plan_entry(address, size as u16) }
     }
 
-    fn needs_alignment(&mut self, address: u64) -> bool {
-        !self.stepping && needs_alignment_at(self.job.memory, address)
-    }
-
-    fn tlb_miss(&mut self, page: u64, intent: Intent) -> Option<Grant> {
+    fn tlb_miss(&mut self, address: u64, intent: Intent) -> Option<Grant> {
         self.upkeep.misses += 1;
         if self.upkeep.tlb_is_small() {
             self.drain_fuel();
         }
-        let denial = match self.job.memory.fault(page, intent) {
+        let denial = match self.job.memory.fault(page_floor(address), intent) {
             Ok(grant) if self.engine.knows_frame(grant.frame) && !self.job.memory.has_changed() => {
                 return Some(grant);
             }
             refused => refused.err(),
         };
-        self.event = Some(Event::Miss { page, intent, denial });
+        self.event = Some(Event::Miss { address, intent, denial });
         None
     }
 
@@ -253,6 +273,13 @@ impl Hooks for Session<'_, '_> {
             self.finish_step();
         } else {
             self.stop(Event::Exception(vector));
+        }
+    }
+
+    fn fault(&mut self, fault: Fault) {
+        // A refused access has left its own event.
+        if fault != Fault::Memory {
+            self.event = Some(Event::Fault(fault));
         }
     }
 
@@ -285,11 +312,15 @@ impl Guest for Running<'_> {
     }
 
     fn xmm(&self, number: usize) -> u128 {
-        self.engine.xmm(number)
+        halves(&self.engine.vector(number))[0]
+    }
+
+    fn ymm_high(&self, number: usize) -> u128 {
+        halves(&self.engine.vector(number))[1]
     }
 
     fn float_registers(&self) -> FloatRegisters {
-        self.engine.float_registers()
+        self.engine.floats().registers
     }
 
     fn read_memory(&self, address: u64, buffer: &mut [u8]) -> bool {

@@ -1,4 +1,4 @@
-//! The careful gear: one instruction at a time, by the trap flag. At each trap the engine's state
+//! The careful mode: one instruction at a time, by the trap flag. At each trap the engine's state
 //! is exact, flags included, and its single-instruction translations live beside the normal ones.
 
 use std::rc::Rc;
@@ -30,10 +30,10 @@ impl Watchpoint {
 impl Session<'_, '_> {
     fn fetch(&mut self, address: u64) -> Result<Rc<Code>, (u64, Denial)> {
         let counter = self.engine.counter();
-        if let Some(code) = counter.find(address, 0).and_then(|id| self.library.get(id)) {
+        if let Some(code) = counter.find(address, 0).and_then(|id| self.cache.get(id)) {
             return Ok(Rc::clone(code));
         }
-        let code = self.library.instruction(self.job.memory, address)?;
+        let code = self.cache.instruction(self.job.memory, address)?;
         if !code.volatile {
             counter.remember(address, 0, code.block.id, 1);
         }
@@ -64,19 +64,18 @@ impl Session<'_, '_> {
         };
         let instruction = &code.block.instructions[0];
         let raise = |vector| Some(Exit::Trap(Trap::exception(vector, rip, Some(instruction))));
-        let is_misaligned = || {
-            let mut accesses =
-                code.effects.accesses(instruction, &self.job.context.registers, None);
-            accesses.any(|access| access.address % 16 != 0)
-        };
         match code.class {
-            Class::Plain if code.needs_alignment && is_misaligned() => raise(Trap::PROTECTION),
             Class::Plain if is_syscall(instruction) => Some(Exit::Serve(code)),
             Class::Served => Some(Exit::Serve(code)),
             Class::Privileged => raise(Trap::PROTECTION),
             Class::Invalid => raise(Trap::INVALID),
             Class::Unsupported(reason) => Some(unsupported(instruction, reason)),
             Class::Plain | Class::PopFlags => {
+                if code.effects.is_masked {
+                    let (registers, vector) =
+                        (&self.job.context.registers, |number| self.engine.vector(number));
+                    self.accesses = code.effects.masked_accesses(instruction, registers, vector);
+                }
                 self.step = Some(code);
                 None
             }
@@ -136,8 +135,14 @@ impl Session<'_, '_> {
     fn report(&mut self, code: &Code, before: &Registers) -> Option<Watchpoint> {
         let job = &mut self.job;
         let (block, after) = (&code.block, &job.context.registers);
-        self.accesses.clear();
-        self.accesses.extend(code.effects.accesses(&block.instructions[0], before, Some(after)));
+        if !code.effects.is_masked {
+            self.accesses.clear();
+            self.accesses.extend(code.effects.accesses(
+                &block.instructions[0],
+                before,
+                Some(after),
+            ));
+        }
         let accesses = &self.accesses;
         let trap_flag = after.rflags & TRAP_FLAG;
         let guest =

@@ -3,7 +3,7 @@
 use iced_x86::{Instruction, OpKind, Register};
 
 use super::effects::DIRECTION_FLAG;
-use super::engine::Engine;
+use super::unicorn::Engine;
 use crate::memory::{Intent, Memory, PAGE};
 
 /// Below this, the engine is as fast.

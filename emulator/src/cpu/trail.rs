@@ -4,7 +4,8 @@ use std::cell::{Cell, RefCell};
 
 use crate::Passage;
 
-/// No more fuel is given than this, so the trail cannot overflow: a block costs at least 1.
+/// No more fuel is given than this, so the trail cannot overflow: a block costs at least 1. It is a
+/// power of two.
 pub const CAPACITY: usize = 4096;
 
 pub struct Trail {
@@ -41,6 +42,7 @@ impl Trail {
 
     pub fn drain(&self, report: impl FnOnce(&[Passage])) {
         let length = self.length.take() as usize;
+        assert!(length <= CAPACITY, "more blocks passed than there was fuel for");
         if length > 0 {
             report(&self.passages.borrow()[..length]);
         }

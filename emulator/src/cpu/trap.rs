@@ -2,9 +2,9 @@
 
 use iced_x86::{Formatter, Instruction, NasmFormatter};
 
-use super::classify::needs_alignment;
+use super::classify::alignment;
 use crate::memory::{Denial, Intent};
-use crate::{Fault, Signal};
+use crate::{Fault, FloatRegisters, Signal};
 
 /// `si_code` for a signal that the kernel sends without further detail.
 const SI_KERNEL: i32 = 0x80;
@@ -43,22 +43,48 @@ impl Trap {
     pub const PROTECTION: u32 = 13;
     const PAGE_FAULT: u32 = 14;
     const X87: u32 = 16;
+    const SIMD: u32 = 19;
 
     /// What Linux makes of the exception `vector`, which leaves the thread at `rip`.
     pub fn exception(vector: u32, rip: u64, instruction: Option<&Instruction>) -> Trap {
+        let multiple = instruction.map_or(1, alignment);
+        let misaligned = format!("memory operand not aligned to {multiple} bytes");
         let (signal, code, address, cause) = match vector {
             Trap::DIVIDE => (Signal::FPE, 1, rip, "division by zero or overflow"),
             Trap::DEBUG => (Signal::TRAP, 2, rip, "debug trap"),
             Trap::BREAKPOINT => (Signal::TRAP, SI_KERNEL, 0, "breakpoint"),
             Trap::INVALID => (Signal::ILL, 2, rip, "invalid instruction"),
-            Trap::X87 => (Signal::FPE, 7, rip, "unmasked x87 exception"),
-            _ if instruction.is_some_and(needs_alignment) => {
-                (Signal::SEGV, SI_KERNEL, 0, "memory operand not aligned to 16 bytes")
-            }
+            _ if multiple > 1 => (Signal::SEGV, SI_KERNEL, 0, misaligned.as_str()),
             _ => (Signal::SEGV, SI_KERNEL, 0, "privileged instruction or misaligned operand"),
         };
         let fault = Fault { cause: cause.to_owned(), instruction: instruction.map(disassemble) };
         Trap { signal, code, address, vector: vector.into(), error: 0, fault }
+    }
+
+    /// SIGFPE for an exception that the program has unmasked, in the x87 or else in MXCSR.
+    pub fn floating_point(
+        is_x87: bool,
+        floats: &FloatRegisters,
+        rip: u64,
+        instruction: Option<&Instruction>,
+    ) -> Trap {
+        /// In the order in which Linux looks: the flags, `si_code` and the name.
+        const KINDS: [(u32, i32, &str); 5] = [
+            (0x01, 7, "invalid operation"),
+            (0x04, 3, "division by zero"),
+            (0x08, 4, "overflow"),
+            (0x12, 5, "underflow or denormal operand"),
+            (0x20, 6, "inexact result"),
+        ];
+        let (vector, unmasked) = match is_x87 {
+            true => (Trap::X87, u32::from(floats.status & !floats.control)),
+            false => (Trap::SIMD, floats.mxcsr & !(floats.mxcsr >> 7)),
+        };
+        let (_, code, name) =
+            KINDS.into_iter().find(|kind| unmasked & kind.0 != 0).unwrap_or(KINDS[0]);
+        let cause = format!("unmasked floating-point exception ({name})");
+        let fault = Fault { cause, instruction: instruction.map(disassemble) };
+        Trap { signal: Signal::FPE, code, address: rip, vector: vector.into(), error: 0, fault }
     }
 
     pub fn page_fault(

@@ -96,6 +96,7 @@ impl Kernel {
             progress: Default::default(),
             clock: Default::default(),
             options,
+            missed_cpu_features: false,
             seed: config.seed,
             random: Random(config.seed),
             max_memory: config.max_memory,

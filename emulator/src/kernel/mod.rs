@@ -11,6 +11,7 @@ mod clock;
 mod files;
 mod fs;
 mod kinds;
+mod processor;
 mod random;
 mod scheduler;
 mod signal_frame;
@@ -112,6 +113,7 @@ pub struct Kernel {
     pub progress: Progress,
     clock: clock::Clock,
     pub options: crate::Options,
+    pub missed_cpu_features: bool,
     seed: u64,
     random: random::Random,
     max_memory: u64,

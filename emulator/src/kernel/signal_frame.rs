@@ -1,17 +1,19 @@
 //! What a signal handler finds on its stack, and `rt_sigreturn`, which takes it off again.
 //!
-//! From the stack pointer up: the return address, a `ucontext_t`, a `siginfo_t`, and the SSE and x87
-//! registers in the layout of `fxsave`.
+//! From the stack pointer up: the return address, a `ucontext_t`, a `siginfo_t`, and the vector and
+//! x87 registers in the layout of `xsave`. A CPU that does not advertise that has the shorter layout
+//! of `fxsave`, unless the ymm registers hold more than it has room for.
 
 use iced_x86::Register::{
     self, R8, R9, R10, R11, R12, R13, R14, R15, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP,
 };
+use polyemu_definitions::{X87, xsave};
 use polyemu_isa::linux::errno::{EFAULT, Errno};
 
 use super::signals::{Action, AlternateStack, SignalInfo, UNBLOCKABLE};
 use super::{Kernel, Outcome, ensure};
-use crate::cpu::{TRAP_FLAG, user_flags};
-use crate::{FloatRegisters, Signal};
+use crate::cpu::{ENABLED_STATE, Floats, TRAP_FLAG, user_flags};
+use crate::{CpuLevel, Signal};
 
 const SA_RESTORER: u64 = 0x0400_0000;
 const SA_ONSTACK: u64 = 0x0800_0000;
@@ -32,11 +34,16 @@ const FLOATS: usize = 28;
 const MASK: usize = 37;
 const CONTEXT_WORDS: usize = 38;
 
-/// Offsets in the `fxsave` area.
-const MXCSR: usize = 24;
-const X87_STACK: usize = 32;
-const XMM: usize = 160;
+/// `uc_flags`: the area is that of `xsave`, and the stack segment is saved and restored.
+const XSAVE_CONTEXT_FLAGS: u64 = 7;
+
 const FXSAVE_SIZE: usize = 512;
+/// The x87 and SSE registers.
+const FXSAVE_STATE: u64 = 3;
+/// Where Linux says, in bytes that the CPU leaves alone, that more follows and how much.
+const SOFTWARE_BYTES: usize = 464;
+const FIRST_MAGIC: u32 = 0x4650_5853;
+const LAST_MAGIC: u32 = 0x4650_5845;
 
 impl AlternateStack {
     pub fn holds(self, address: u64) -> bool {
@@ -50,32 +57,19 @@ impl AlternateStack {
     }
 }
 
-fn save_floats(floats: &FloatRegisters) -> [u8; FXSAVE_SIZE] {
-    let mut area = [0; FXSAVE_SIZE];
-    let mut put =
-        |offset: usize, bytes: &[u8]| area[offset..][..bytes.len()].copy_from_slice(bytes);
-    put(0, &floats.control.to_le_bytes());
-    put(2, &floats.status.to_le_bytes());
-    put(4, &[(0..8).map(|i| u8::from(floats.tags >> (2 * i) & 3 != 3) << i).sum()]);
-    put(MXCSR, &floats.mxcsr.to_le_bytes());
-    put(MXCSR + 4, &0xffff_u32.to_le_bytes());
-    (0..8).for_each(|i| put(X87_STACK + 16 * i, &floats.st[i]));
-    (0..16).for_each(|i| put(XMM + 16 * i, &floats.xmm[i].to_le_bytes()));
+fn save_floats(floats: &Floats, is_extended: bool) -> Vec<u8> {
+    let mut area = xsave::save(&floats.vectors(), floats.registers.mxcsr, &floats.x87()).to_vec();
+    if !is_extended {
+        area.truncate(FXSAVE_SIZE);
+        return area;
+    }
+    let size = xsave::SIZE as u32;
+    let software = [FIRST_MAGIC, size + 4, ENABLED_STATE as u32, 0, size].map(u32::to_le_bytes);
+    area[SOFTWARE_BYTES..][..20].copy_from_slice(software.as_flattened());
+    // So that what a handler changes in the first part takes effect.
+    area[FXSAVE_SIZE] |= FXSAVE_STATE as u8;
+    area.extend(LAST_MAGIC.to_le_bytes());
     area
-}
-
-fn load_floats(area: &[u8; FXSAVE_SIZE]) -> FloatRegisters {
-    fn get<const N: usize>(area: &[u8], offset: usize) -> [u8; N] {
-        std::array::from_fn(|i| area[offset + i])
-    }
-    FloatRegisters {
-        control: u16::from_le_bytes(get(area, 0)),
-        status: u16::from_le_bytes(get(area, 2)),
-        tags: (0..8).map(|i| if area[4] >> i & 1 == 0 { 3 << (2 * i) } else { 0 }).sum(),
-        mxcsr: u32::from_le_bytes(get(area, MXCSR)) & 0xffff,
-        st: std::array::from_fn(|i| get(area, X87_STACK + 16 * i)),
-        xmm: std::array::from_fn(|i| u128::from_le_bytes(get(area, XMM + 16 * i))),
-    }
 }
 
 impl Kernel {
@@ -90,12 +84,16 @@ impl Kernel {
             true => alternate.start.wrapping_add(alternate.size),
             false => registers[RSP].wrapping_sub(RED_ZONE),
         };
-        let floats_address = top.wrapping_sub(FXSAVE_SIZE as u64) & !63;
+        let is_extended =
+            self.cpu_level() >= CpuLevel::V3 || thread.context.floats.ymm_high != [0; 16];
+        let floats = save_floats(&thread.context.floats, is_extended);
+        let floats_address = top.wrapping_sub(floats.len() as u64) & !63;
         let (trap, error, address) =
             info.trap.as_ref().map_or((0, 0, 0), |t| (t.vector, t.error, t.address));
         let blocked = thread.usually_blocked.unwrap_or(thread.blocked);
 
         let mut context = [0; CONTEXT_WORDS];
+        context[0] = if is_extended { XSAVE_CONTEXT_FLAGS } else { 0 };
         context[STACK..GENERAL].copy_from_slice(&alternate.words(registers[RSP]));
         context[GENERAL..INSTRUCTION_POINTER]
             .copy_from_slice(&SAVED.map(|register| registers[register]));
@@ -118,12 +116,12 @@ impl Kernel {
             !(switches || alternate.holds(registers[RSP])) || alternate.holds(frame_address),
             EFAULT,
         )?;
-        self.write_bytes(floats_address, &save_floats(&thread.context.floats))?;
+        self.write_bytes(floats_address, &floats)?;
         self.write_words(frame_address, &frame)?;
 
         let thread = self.thread_mut();
         thread.usually_blocked = None;
-        thread.context.floats = FloatRegisters::default();
+        thread.context.floats = Floats::default();
         let registers = &mut thread.context.registers;
         registers[RDI] = info.signal.0.into();
         registers[RDX] = frame_address + 8;
@@ -142,11 +140,34 @@ impl Kernel {
         Ok(self.registers()[RAX])
     }
 
+    fn load_floats(&self, address: u64) -> Result<Floats, Errno> {
+        let word = |offset: usize| {
+            self.read_array(address.wrapping_add(offset as u64)).map(u32::from_le_bytes)
+        };
+        let is_extended = word(SOFTWARE_BYTES)? == FIRST_MAGIC
+            && word(SOFTWARE_BYTES + 16)? == xsave::SIZE as u32
+            && word(xsave::SIZE)? == LAST_MAGIC;
+        let mut area = [0; xsave::SIZE];
+        let components = if is_extended {
+            area = self.read_array(address)?;
+            u64::from(word(SOFTWARE_BYTES + 8)?) & ENABLED_STATE
+        } else {
+            area[..FXSAVE_SIZE].copy_from_slice(&self.read_array::<FXSAVE_SIZE>(address)?);
+            area[FXSAVE_SIZE] = FXSAVE_STATE as u8;
+            FXSAVE_STATE
+        };
+        let initial = Floats::default();
+        let (mut vectors, mut mxcsr, mut x87) =
+            (initial.vectors(), initial.registers.mxcsr, X87::default());
+        xsave::restore(&area, components, &mut vectors, &mut mxcsr, &mut x87).or(Err(EFAULT))?;
+        Ok(Floats::new(&vectors, mxcsr, &x87))
+    }
+
     fn restore_context(&mut self) -> Result<(), Errno> {
         let context = self.read_words::<CONTEXT_WORDS>(self.thread().context.registers[RSP])?;
         let floats = match context[FLOATS] {
-            0 => FloatRegisters::default(),
-            address => load_floats(&self.read_array(address)?),
+            0 => Floats::default(),
+            address => self.load_floats(address)?,
         };
         let thread = self.thread_mut();
         thread.blocked = context[MASK] & !UNBLOCKABLE;

@@ -58,6 +58,8 @@ pub struct Thread {
 #[derive(Clone, Default)]
 pub struct Program {
     pub(super) file: Option<InodeId>,
+    pub(super) path: Vec<u8>,
+    pub(super) processor: super::processor::Processor,
     pub(super) arguments: Vec<Vec<u8>>,
     pub(super) environment: Vec<Vec<u8>>,
     pub entry: u64,
@@ -201,6 +203,7 @@ impl Kernel {
     }
 
     pub(super) fn end_process(&mut self, ending: Ending) {
+        self.suspect_cpu(&ending);
         let id = self.current.process;
         let is_alone = self.live_threads().all(|thread| thread.id.process == id);
         if id == FIRST_PROCESS && is_alone {

@@ -7,6 +7,7 @@ use elf::endian::LittleEndian;
 use elf::file::{Class, FileHeader, parse_ident};
 use elf::segment::{ProgramHeader, SegmentTable};
 
+use crate::CpuLevel;
 use crate::memory::{Content, PAGE, page_floor};
 
 const HEADER_SIZE: u64 = 64;
@@ -34,6 +35,7 @@ pub struct Executable {
     pub header_count: u64,
     pub interpreter: Option<Vec<u8>>,
     pub executable_stack: bool,
+    pub needed_cpu: CpuLevel,
 }
 
 /// The error completes a sentence that starts with the file's name.
@@ -164,6 +166,11 @@ fn executable(file: &Content) -> Result<Executable, String> {
         let within = header.e_phoff.checked_sub(segment.p_offset)?;
         (within < segment.p_filesz).then(|| segment.p_vaddr + within)
     });
+    // Linux ignores these, so damaged ones are no reason to refuse the file.
+    let levels = of_type(abi::PT_NOTE).filter(|notes| notes.p_align == 8).filter_map(|notes| {
+        let notes = read(file, notes.p_offset, notes.p_filesz.min(PAGE), "notes").ok()?;
+        Some(super::level::needed_by(&notes))
+    });
     let alignments = segments.iter().map(|segment| segment.p_align);
     Ok(Executable {
         position_independent,
@@ -176,6 +183,7 @@ fn executable(file: &Content) -> Result<Executable, String> {
         header_count,
         interpreter: interpreter.transpose()?,
         executable_stack: of_type(abi::PT_GNU_STACK).any(|stack| stack.p_flags & abi::PF_X != 0),
+        needed_cpu: levels.max().unwrap_or_default(),
         segments,
     })
 }

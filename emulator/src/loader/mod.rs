@@ -1,6 +1,7 @@
 //! From an executable file to an address space that is ready to run.
 
 mod format;
+mod level;
 mod stack;
 
 use std::ops::Range;

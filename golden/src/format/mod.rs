@@ -54,6 +54,15 @@ impl Need {
     }
 }
 
+/// What `cpuid` advertises.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+pub enum Cpu {
+    #[serde(rename = "x86-64-v2")]
+    V2,
+    #[serde(rename = "x86-64-v3")]
+    V3,
+}
+
 mapping::mapping! {
     /// One mapping: a whole file, or a case of it. An absent expectation means "empty" or 0, unless
     /// its `_contains` twin is there; counts and the trace are checked only if present.
@@ -72,6 +81,7 @@ mapping::mapping! {
         pub env: BTreeMap<String, String>,
         pub stdin: Option<Input>,
         pub files: BTreeMap<String, Input>,
+        pub cpu: Option<Cpu>,
         pub seed: Option<u64>,
         pub max_instructions: Option<u64>,
 
@@ -112,6 +122,7 @@ impl Case {
             env: both(&top.env, &own.env),
             stdin: own.stdin.or_else(|| top.stdin.clone()),
             files: both(&top.files, &own.files),
+            cpu: own.cpu.or(top.cpu),
             seed: own.seed.or(top.seed),
             max_instructions: own.max_instructions.or(top.max_instructions),
             budget: own.budget.or(top.budget),

@@ -4,11 +4,12 @@ use std::cell::RefCell;
 use std::io::{self, Cursor, Write};
 use std::rc::Rc;
 
-use polyemu_emulator::{Config, Ending, Machine, Mount, Stop, System, Until};
+use polyemu_emulator::{Config, CpuLevel, Ending, Machine, Mount, Options, Stop, System, Until};
 use polyemu_isa::symbols::Symbols;
 use polyemu_tools::TraceDigest;
 
 use super::{Emulation, Launch, MAX_OUTPUT_BYTES, Run, too_much_output};
+use crate::format::Cpu;
 use crate::report::grouped;
 
 /// How many instructions run between two looks at the size of the output.
@@ -43,7 +44,12 @@ impl Write for Stream {
 pub fn run(launch: &Launch, emulation: &Emulation) -> Result<Run, String> {
     let streams = [Stream::default(), Stream::default()];
     let config = config(launch, emulation, &streams);
-    let mut machine = Machine::load(launch.executable.clone(), config)
+    let mut options = Options::default();
+    options.cpu = emulation.cpu.map(|cpu| match cpu {
+        Cpu::V2 => CpuLevel::V2,
+        Cpu::V3 => CpuLevel::V3,
+    });
+    let mut machine = Machine::load_with(launch.executable.clone(), config, options)
         .map_err(|error| format!("cannot run the program: {error}"))?;
     let mut digest = (emulation.traced > 0).then(TraceDigest::default);
     let limit = emulation.max_instructions;
@@ -78,6 +84,9 @@ pub fn run(launch: &Launch, emulation: &Emulation) -> Result<Run, String> {
         Ending::Killed(_) => Some(explained),
         _ => return Err(explained),
     };
+    let cpu_hint = machine
+        .missed_cpu_features()
+        .then(|| "the program may want more than x86-64-v2; `cpu: x86-64-v3` offers it".to_owned());
     let [stdout, stderr] = streams.map(|stream| stream.0.take());
     Ok(Run {
         stdout,
@@ -85,7 +94,7 @@ pub fn run(launch: &Launch, emulation: &Emulation) -> Result<Run, String> {
         exit: ending.status(),
         instructions: Some(machine.instructions()),
         trace: digest.map(TraceDigest::finish),
-        notes: crash.into_iter().collect(),
+        notes: crash.into_iter().chain(cpu_hint).collect(),
         ..launch.changes(machine.files())
     })
 }

@@ -42,6 +42,7 @@ pub struct Launch {
 
 /// What only the emulator can be told.
 pub struct Emulation {
+    pub cpu: Option<crate::format::Cpu>,
     pub seed: u64,
     pub max_instructions: u64,
     pub sysroot: Option<PathBuf>,

@@ -30,7 +30,7 @@ pub struct RunArgs {
     program: PathBuf,
 
     /// Run on the real CPU, unconfined, instead of in the emulator
-    #[arg(long, conflicts_with_all = ["stats", "strace", "gdb", "tracing", "max_instructions", "max_memory", "mounts", "seed"])]
+    #[arg(long, conflicts_with_all = ["stats", "strace", "gdb", "tracing", "max_instructions", "max_memory", "mounts", "seed", "cpu"])]
     native: bool,
 
     /// Print the instruction count and more to stderr, or write them to FILE as JSON

@@ -43,16 +43,17 @@ fn faults_end_the_program_as_on_linux() {
 #[test]
 fn an_instruction_that_would_run_wrongly_stops_the_run() {
     for (code, name) in [
-        ("vpaddd xmm0, xmm1, xmm2", "vpaddd"),
-        ("vzeroupper", "vzeroupper"),
-        ("rdrand eax", "rdrand"),
+        ("vpaddd zmm0, zmm1, zmm2", "vpaddd"),
+        ("vpaddd xmm16, xmm1, xmm2", "vpaddd"),
+        ("kmovw k1, eax", "kmovw"),
+        ("gf2p8mulb xmm0, xmm1", "gf2p8mulb"),
     ] {
         let scratch = assembly_guest(&format!("nop; nop; {code}; ud2"));
         let run = emulate(&scratch, &["--stats=stats.json"], &["./guest"]).exits_with(125);
         run.stderr_has(&format!("unsupported instruction `{name}")).stderr_has("at 0x401002");
         assert_eq!(counted(&scratch), 2);
     }
-    let never_reached = assembly_guest("xor edi, edi; mov eax, 60; syscall; vzeroupper");
+    let never_reached = assembly_guest("xor edi, edi; mov eax, 60; syscall; kmovw k1, eax");
     emulate(&never_reached, &[], &["./guest"]).succeeds();
 }
 

@@ -3,6 +3,7 @@
 mod bad_programs;
 mod confinement;
 mod counting;
+mod cpu;
 mod determinism;
 mod endings;
 mod instructions;

@@ -30,6 +30,26 @@ impl Observer for Tally {
     }
 }
 
+#[test]
+fn a_panic_in_an_observer_reaches_the_caller() {
+    struct Faulty(Interest);
+    impl Observer for Faulty {
+        fn interest(&self) -> Interest {
+            self.0
+        }
+        fn block(&mut self, _: &Block, _: usize, _: u64, _: &dyn Guest) -> Flow {
+            std::panic::resume_unwind(Box::new(7))
+        }
+    }
+    let program = assembly_guest("1: nop; jmp 1b").read("guest");
+    for instructions in [false, true] {
+        let mut observer = Faulty(Interest { blocks: true, instructions, ..Interest::default() });
+        let run = || outcome(&program, |machine| machine.run(&Until::default(), &mut observer));
+        let panic = std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)).unwrap_err();
+        assert_eq!(panic.downcast_ref(), Some(&7));
+    }
+}
+
 /// How a program ends, what it prints, and its count, when `drive` runs it.
 fn outcome(program: &[u8], drive: impl FnOnce(&mut Machine) -> Stop) -> (Stop, String, u64) {
     let output = Capture::default();

@@ -50,6 +50,15 @@ fn debug(scratch: &Scratch, args: &[&str], commands: &[&str]) -> Session {
     }
 }
 
+#[test]
+fn gdb_reads_writes_and_rewinds_ymm_registers() {
+    let scratch = assembly("vpcmpeqd ymm3, ymm3, ymm3\nvextracti128 xmm4, ymm3, 1");
+    let show = "printf \"<%d %d>\\n\", $ymm3.v4_int64[2], $xmm4.v2_int64[0]";
+    let edit = "set $ymm3.v4_int64[2] = 9";
+    let commands = ["stepi", show, "reverse-stepi", show, "stepi", edit, "stepi", show, "continue"];
+    debug(&scratch, &["a.asm"], &commands).shows(&["<-1 0>", "<0 0>", "<9 9>"]);
+}
+
 fn debuggee() -> Scratch {
     built("debuggee.c", &["-static", "-pthread"])
 }

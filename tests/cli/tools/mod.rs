@@ -8,6 +8,7 @@ mod long_runs;
 mod profile;
 mod trace;
 mod valgrind;
+mod vectors;
 mod verify;
 
 use serde_json::Value;

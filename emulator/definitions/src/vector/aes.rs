@@ -10,18 +10,18 @@ type Table = [u8; 256];
 pub fn prepare(instruction: &Instruction) -> Option<Definition> {
     use Mnemonic::*;
     let body: Run = match instruction.mnemonic() {
-        Vaesenc => |d, cpu| round(d, cpu, &S_BOX, 1, mix),
-        Vaesenclast => |d, cpu| round(d, cpu, &S_BOX, 1, |column| column),
-        Vaesdec => |d, cpu| round(d, cpu, &INVERSE_S_BOX, 3, unmix),
-        Vaesdeclast => |d, cpu| round(d, cpu, &INVERSE_S_BOX, 3, |column| column),
-        Vaesimc => |d, cpu| d.each(cpu, |_, column| unmix(column)),
-        Vaeskeygenassist => |d, cpu| {
+        Aesenc | Vaesenc => |d, cpu| round(d, cpu, &S_BOX, 1, mix),
+        Aesenclast | Vaesenclast => |d, cpu| round(d, cpu, &S_BOX, 1, |column| column),
+        Aesdec | Vaesdec => |d, cpu| round(d, cpu, &INVERSE_S_BOX, 3, unmix),
+        Aesdeclast | Vaesdeclast => |d, cpu| round(d, cpu, &INVERSE_S_BOX, 3, |column| column),
+        Aesimc | Vaesimc => |d, cpu| d.each(cpu, |_, column| unmix(column)),
+        Aeskeygenassist | Vaeskeygenassist => |d, cpu| {
             d.within_lanes(cpu, |_, key: &[[u8; 4]; 4], index| {
                 let word = u32::from_le_bytes(key[index | 1].map(|byte| S_BOX[usize::from(byte)]));
                 if index % 2 == 0 { word } else { word.rotate_right(8) ^ u32::from(d.immediate) }
             })
         },
-        Vpclmulqdq => |d, cpu| {
+        Pclmulqdq | Vpclmulqdq => |d, cpu| {
             d.within_lanes(cpu, |a: &[u64; 2], b, _| {
                 carryless_product(a[usize::from(d.bit(0))], b[usize::from(d.bit(4))])
             })

@@ -37,7 +37,7 @@ fn arithmetic(mnemonic: Mnemonic) -> Option<Run> {
         Psubusb | Vpsubusb => |d, cpu| d.each(cpu, u8::saturating_sub),
         Psubusw | Vpsubusw => |d, cpu| d.each(cpu, u16::saturating_sub),
         Pmullw | Vpmullw => |d, cpu| d.each(cpu, u16::wrapping_mul),
-        Vpmulld => |d, cpu| d.each(cpu, u32::wrapping_mul),
+        Pmulld | Vpmulld => |d, cpu| d.each(cpu, u32::wrapping_mul),
         Pmulhw | Vpmulhw => |d, cpu| d.each(cpu, |a, b| (product(a, b) >> 16) as i16),
         Pmulhrsw | Vpmulhrsw => {
             |d, cpu| d.each(cpu, |a, b| ((product(a, b) + 0x4000) >> 15) as i16)
@@ -46,7 +46,7 @@ fn arithmetic(mnemonic: Mnemonic) -> Option<Run> {
             |d, cpu| d.each(cpu, |a: u16, b| ((a as u32 * b as u32) >> 16) as u16)
         }
         Pmuludq | Vpmuludq => |d, cpu| d.each(cpu, |a: u64, b| a as u32 as u64 * (b as u32 as u64)),
-        Vpmuldq => |d, cpu| d.each(cpu, |a: i64, b| a as i32 as i64 * (b as i32 as i64)),
+        Pmuldq | Vpmuldq => |d, cpu| d.each(cpu, |a: i64, b| a as i32 as i64 * (b as i32 as i64)),
         Pavgb | Vpavgb => |d, cpu| d.each(cpu, |a: u8, b| (a | b) - ((a ^ b) >> 1)),
         Pavgw | Vpavgw => |d, cpu| d.each(cpu, |a: u16, b| (a | b) - ((a ^ b) >> 1)),
         Pabsb | Vpabsb => |d, cpu| d.each(cpu, |_, b: i8| b.wrapping_abs()),
@@ -55,18 +55,18 @@ fn arithmetic(mnemonic: Mnemonic) -> Option<Run> {
         Psignb | Vpsignb => |d, cpu| d.each(cpu, |a: i8, b| a.wrapping_mul(b.signum())),
         Psignw | Vpsignw => |d, cpu| d.each(cpu, |a: i16, b| a.wrapping_mul(b.signum())),
         Psignd | Vpsignd => |d, cpu| d.each(cpu, |a: i32, b| a.wrapping_mul(b.signum())),
-        Vpminsb => |d, cpu| d.each(cpu, i8::min),
+        Pminsb | Vpminsb => |d, cpu| d.each(cpu, i8::min),
         Pminsw | Vpminsw => |d, cpu| d.each(cpu, i16::min),
-        Vpminsd => |d, cpu| d.each(cpu, i32::min),
+        Pminsd | Vpminsd => |d, cpu| d.each(cpu, i32::min),
         Pminub | Vpminub => |d, cpu| d.each(cpu, u8::min),
-        Vpminuw => |d, cpu| d.each(cpu, u16::min),
-        Vpminud => |d, cpu| d.each(cpu, u32::min),
-        Vpmaxsb => |d, cpu| d.each(cpu, i8::max),
+        Pminuw | Vpminuw => |d, cpu| d.each(cpu, u16::min),
+        Pminud | Vpminud => |d, cpu| d.each(cpu, u32::min),
+        Pmaxsb | Vpmaxsb => |d, cpu| d.each(cpu, i8::max),
         Pmaxsw | Vpmaxsw => |d, cpu| d.each(cpu, i16::max),
-        Vpmaxsd => |d, cpu| d.each(cpu, i32::max),
+        Pmaxsd | Vpmaxsd => |d, cpu| d.each(cpu, i32::max),
         Pmaxub | Vpmaxub => |d, cpu| d.each(cpu, u8::max),
-        Vpmaxuw => |d, cpu| d.each(cpu, u16::max),
-        Vpmaxud => |d, cpu| d.each(cpu, u32::max),
+        Pmaxuw | Vpmaxuw => |d, cpu| d.each(cpu, u16::max),
+        Pmaxud | Vpmaxud => |d, cpu| d.each(cpu, u32::max),
         _ => return None,
     })
 }
@@ -74,24 +74,26 @@ fn arithmetic(mnemonic: Mnemonic) -> Option<Run> {
 fn logic(mnemonic: Mnemonic) -> Option<Run> {
     use Mnemonic::*;
     Some(match mnemonic {
-        Pand | Vpand | Vandps | Vandpd => |d, cpu| d.each(cpu, |a: u64, b| a & b),
-        Pandn | Vpandn | Vandnps | Vandnpd => |d, cpu| d.each(cpu, |a: u64, b| !a & b),
-        Por | Vpor | Vorps | Vorpd => |d, cpu| d.each(cpu, |a: u64, b| a | b),
-        Pxor | Vpxor | Vxorps | Vxorpd => |d, cpu| d.each(cpu, |a: u64, b| a ^ b),
+        Pand | Vpand | Andps | Vandps | Andpd | Vandpd => |d, cpu| d.each(cpu, |a: u64, b| a & b),
+        Pandn | Vpandn | Andnps | Vandnps | Andnpd | Vandnpd => {
+            |d, cpu| d.each(cpu, |a: u64, b| !a & b)
+        }
+        Por | Vpor | Orps | Vorps | Orpd | Vorpd => |d, cpu| d.each(cpu, |a: u64, b| a | b),
+        Pxor | Vpxor | Xorps | Vxorps | Xorpd | Vxorpd => |d, cpu| d.each(cpu, |a: u64, b| a ^ b),
         Pcmpeqb | Vpcmpeqb => |d, cpu| d.each(cpu, |a, b| -i8::from(a == b)),
         Pcmpeqw | Vpcmpeqw => |d, cpu| d.each(cpu, |a, b| -i16::from(a == b)),
         Pcmpeqd | Vpcmpeqd => |d, cpu| d.each(cpu, |a, b| -i32::from(a == b)),
-        Vpcmpeqq => |d, cpu| d.each(cpu, |a, b| -i64::from(a == b)),
+        Pcmpeqq | Vpcmpeqq => |d, cpu| d.each(cpu, |a, b| -i64::from(a == b)),
         Pcmpgtb | Vpcmpgtb => |d, cpu| d.each(cpu, |a, b| -i8::from(a > b)),
         Pcmpgtw | Vpcmpgtw => |d, cpu| d.each(cpu, |a, b| -i16::from(a > b)),
         Pcmpgtd | Vpcmpgtd => |d, cpu| d.each(cpu, |a, b| -i32::from(a > b)),
-        Vpcmpgtq => |d, cpu| d.each(cpu, |a, b| -i64::from(a > b)),
-        Vptest => |d, cpu| test(d, cpu, u64::MAX),
+        Pcmpgtq | Vpcmpgtq => |d, cpu| d.each(cpu, |a, b| -i64::from(a > b)),
+        Ptest | Vptest => |d, cpu| test(d, cpu, u64::MAX),
         Vtestps => |d, cpu| test(d, cpu, 1 << 63 | 1 << 31),
         Vtestpd => |d, cpu| test(d, cpu, 1 << 63),
         Pmovmskb | Vpmovmskb => byte_signs,
-        Vmovmskps => signs::<u32>,
-        Vmovmskpd => signs::<u64>,
+        Movmskps | Vmovmskps => signs::<u32>,
+        Movmskpd | Vmovmskpd => signs::<u64>,
         _ => return None,
     })
 }
@@ -108,7 +110,7 @@ fn across_elements(mnemonic: Mnemonic) -> Option<Run> {
         Packsswb | Vpacksswb => |d, cpu| pack(d, cpu, |x: i16| x.clamp(-0x80, 0x7f) as i8),
         Packuswb | Vpackuswb => |d, cpu| pack(d, cpu, |x: i16| x.clamp(0, 0xff) as u8),
         Packssdw | Vpackssdw => |d, cpu| pack(d, cpu, |x: i32| x.clamp(-0x8000, 0x7fff) as i16),
-        Vpackusdw => |d, cpu| pack(d, cpu, |x: i32| x.clamp(0, 0xffff) as u16),
+        Packusdw | Vpackusdw => |d, cpu| pack(d, cpu, |x: i32| x.clamp(0, 0xffff) as u16),
         Pmaddwd | Vpmaddwd => |d, cpu| {
             d.within_lanes(cpu, |a: &[[i16; 2]; 4], b, i| {
                 product(a[i][0], b[i][0]).wrapping_add(product(a[i][1], b[i][1]))
@@ -122,8 +124,8 @@ fn across_elements(mnemonic: Mnemonic) -> Option<Run> {
         Psadbw | Vpsadbw => {
             |d, cpu| d.within_lanes(cpu, |a: &[[u8; 8]; 2], b, i| u64::from(distance(&a[i], &b[i])))
         }
-        Vmpsadbw => sliding_distances,
-        Vphminposuw => |d, cpu| {
+        Mpsadbw | Vmpsadbw => sliding_distances,
+        Phminposuw | Vphminposuw => |d, cpu| {
             let words: [u16; 8] = cpu.vector(d.b).get(0);
             let (least, index) = words.into_iter().zip(0..).fold((u16::MAX, 8), Ord::min);
             d.write_xmm(cpu, [least, index, 0, 0, 0, 0, 0, 0])
@@ -143,8 +145,8 @@ fn shifts<const BY_IMMEDIATE: bool>(mnemonic: Mnemonic) -> Option<Run> {
         Psrlq | Vpsrlq => |d, cpu| shift(d, cpu, BY_IMMEDIATE, u64::unbounded_shr),
         Psraw | Vpsraw => |d, cpu| shift(d, cpu, BY_IMMEDIATE, |x: i16, by| x >> by.min(15)),
         Psrad | Vpsrad => |d, cpu| shift(d, cpu, BY_IMMEDIATE, |x: i32, by| x >> by.min(31)),
-        Vpslldq => |d, cpu| shift(d, cpu, true, |x: u128, by| x.unbounded_shl(8 * by)),
-        Vpsrldq => |d, cpu| shift(d, cpu, true, |x: u128, by| x.unbounded_shr(8 * by)),
+        Pslldq | Vpslldq => |d, cpu| shift(d, cpu, true, |x: u128, by| x.unbounded_shl(8 * by)),
+        Psrldq | Vpsrldq => |d, cpu| shift(d, cpu, true, |x: u128, by| x.unbounded_shr(8 * by)),
         Vpsllvd => |d, cpu| d.each(cpu, u32::unbounded_shl),
         Vpsrlvd => |d, cpu| d.each(cpu, u32::unbounded_shr),
         Vpsravd => |d, cpu| d.each(cpu, |a: i32, b| a.unbounded_shr(b as u32)),

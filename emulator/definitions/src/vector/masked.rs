@@ -16,7 +16,7 @@ pub fn prepare(instruction: &Instruction) -> Option<Definition> {
         Vmaskmovpd | Vpmaskmovq if stores => |d, cpu| store(d, cpu, 8),
         Vmaskmovps | Vpmaskmovd => |d, cpu| load(d, cpu, 4),
         Vmaskmovpd | Vpmaskmovq => |d, cpu| load(d, cpu, 8),
-        Maskmovq | Vmaskmovdqu => {
+        Maskmovq | Maskmovdqu | Vmaskmovdqu => {
             let plain = Definition::new(instruction, |d, cpu| store(d, cpu, 1));
             return Some(Definition { to: Slot::SPARE[0], a: plain.b, b: plain.a, ..plain });
         }

@@ -8,33 +8,44 @@ use crate::definition::{Definition, Outcome, Run};
 
 pub fn prepare(instruction: &Instruction) -> Option<Definition> {
     use Mnemonic::*;
-    let (stores, merges) = (instruction.op0_kind() == OpKind::Memory, instruction.op_count() == 3);
+    let stores = instruction.op0_kind() == OpKind::Memory;
+    let merges = match instruction.mnemonic() {
+        Movss | Movsd => instruction.op_kinds().all(|kind| kind == OpKind::Register),
+        Movlps | Movlpd => !stores,
+        _ => instruction.op_count() == 3,
+    };
     let body: Run = match instruction.mnemonic() {
-        Vmovaps | Vmovapd | Vmovups | Vmovupd | Vmovdqa | Vmovdqu | Vlddqu | Vmovntps
-        | Vmovntpd | Vmovntdq | Vmovntdqa => |d, cpu| d.each(cpu, |_, b: u64| b),
-        Vmovss if merges => insert::<u32>,
-        Vmovsd | Vmovlps | Vmovlpd if merges => insert::<u64>,
-        Movd | Vmovd | Vmovss => |d, cpu| zero_extend(d, cpu, cpu.integer(d.b) as u32 as u64),
-        Movq | Vmovq | Vmovsd | Vmovlps | Vmovlpd | Movntq | Movq2dq | Movdq2q => {
-            |d, cpu| zero_extend(d, cpu, cpu.integer(d.b))
+        Movaps | Vmovaps | Movapd | Vmovapd | Movups | Vmovups | Movupd | Vmovupd | Movdqa
+        | Vmovdqa | Movdqu | Vmovdqu | Lddqu | Vlddqu | Movntps | Vmovntps | Movntpd | Vmovntpd
+        | Movntdq | Vmovntdq | Movntdqa | Vmovntdqa => |d, cpu| d.each(cpu, |_, b: u64| b),
+        Movss | Vmovss if merges => insert::<u32>,
+        Movsd | Vmovsd | Movlps | Vmovlps | Movlpd | Vmovlpd if merges => insert::<u64>,
+        Movd | Vmovd | Movss | Vmovss => {
+            |d, cpu| zero_extend(d, cpu, cpu.integer(d.b) as u32 as u64)
         }
-        Vmovhps | Vmovhpd if stores => |d, cpu| cpu.set_integer(d.to, cpu.vector(d.b).get(1)),
-        Vmovhps | Vmovhpd | Vmovlhps => {
+        Movq | Vmovq | Movsd | Vmovsd | Movlps | Vmovlps | Movlpd | Vmovlpd | Movntq | Movq2dq
+        | Movdq2q => |d, cpu| zero_extend(d, cpu, cpu.integer(d.b)),
+        Movhps | Vmovhps | Movhpd | Vmovhpd if stores => {
+            |d, cpu| cpu.set_integer(d.to, cpu.vector(d.b).get(1))
+        }
+        Movhps | Vmovhps | Movhpd | Vmovhpd | Movlhps | Vmovlhps => {
             |d, cpu| d.write_xmm(cpu, [cpu.integer(d.a), cpu.integer(d.b)])
         }
-        Vmovhlps => {
+        Movhlps | Vmovhlps => {
             |d, cpu| d.write_xmm(cpu, [d.b, d.a].map(|slot| cpu.vector(slot).get::<u64>(1)))
         }
-        Vpinsrb => insert::<u8>,
+        Pinsrb | Vpinsrb => insert::<u8>,
         Pinsrw | Vpinsrw => insert::<u16>,
-        Vpinsrd => insert::<u32>,
-        Vpinsrq => insert::<u64>,
-        Vinsertps if instruction.op2_kind() == OpKind::Memory => |d, cpu| insert_float(d, cpu, 0),
-        Vinsertps => |d, cpu| insert_float(d, cpu, d.selector(3)),
-        Vpextrb => extract::<u8>,
+        Pinsrd | Vpinsrd => insert::<u32>,
+        Pinsrq | Vpinsrq => insert::<u64>,
+        Insertps | Vinsertps if instruction.op_kinds().any(|kind| kind == OpKind::Memory) => {
+            |d, cpu| insert_float(d, cpu, 0)
+        }
+        Insertps | Vinsertps => |d, cpu| insert_float(d, cpu, d.selector(3)),
+        Pextrb | Vpextrb => extract::<u8>,
         Pextrw | Vpextrw => extract::<u16>,
-        Vpextrd | Vextractps => extract::<u32>,
-        Vpextrq => extract::<u64>,
+        Pextrd | Vpextrd | Extractps | Vextractps => extract::<u32>,
+        Pextrq | Vpextrq => extract::<u64>,
         Vinsertf128 | Vinserti128 => |d, cpu| {
             d.write_lanes(cpu, |cpu, number| match d.bit(0) == (number == 1) {
                 true => cpu.vector(d.b).get::<[u8; 16]>(0),
@@ -49,18 +60,18 @@ pub fn prepare(instruction: &Instruction) -> Option<Definition> {
         Vpbroadcastd | Vbroadcastss => broadcast::<u32>,
         Vpbroadcastq | Vbroadcastsd => broadcast::<u64>,
         Vbroadcastf128 | Vbroadcasti128 => broadcast::<u128>,
-        Vpmovsxbw => extend::<i8, i16>,
-        Vpmovsxbd => extend::<i8, i32>,
-        Vpmovsxbq => extend::<i8, i64>,
-        Vpmovsxwd => extend::<i16, i32>,
-        Vpmovsxwq => extend::<i16, i64>,
-        Vpmovsxdq => extend::<i32, i64>,
-        Vpmovzxbw => extend::<u8, u16>,
-        Vpmovzxbd => extend::<u8, u32>,
-        Vpmovzxbq => extend::<u8, u64>,
-        Vpmovzxwd => extend::<u16, u32>,
-        Vpmovzxwq => extend::<u16, u64>,
-        Vpmovzxdq => extend::<u32, u64>,
+        Pmovsxbw | Vpmovsxbw => extend::<i8, i16>,
+        Pmovsxbd | Vpmovsxbd => extend::<i8, i32>,
+        Pmovsxbq | Vpmovsxbq => extend::<i8, i64>,
+        Pmovsxwd | Vpmovsxwd => extend::<i16, i32>,
+        Pmovsxwq | Vpmovsxwq => extend::<i16, i64>,
+        Pmovsxdq | Vpmovsxdq => extend::<i32, i64>,
+        Pmovzxbw | Vpmovzxbw => extend::<u8, u16>,
+        Pmovzxbd | Vpmovzxbd => extend::<u8, u32>,
+        Pmovzxbq | Vpmovzxbq => extend::<u8, u64>,
+        Pmovzxwd | Vpmovzxwd => extend::<u16, u32>,
+        Pmovzxwq | Vpmovzxwq => extend::<u16, u64>,
+        Pmovzxdq | Vpmovzxdq => extend::<u32, u64>,
         Vzeroupper => |_, cpu| {
             cpu.vectors[..16].iter_mut().for_each(|vector| vector.set(1, [0_u8; 16]));
             Ok(())

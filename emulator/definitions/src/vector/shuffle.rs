@@ -15,20 +15,20 @@ pub fn prepare(instruction: &Instruction) -> Option<Definition> {
     let body: Run = match instruction.mnemonic() {
         Punpcklbw | Vpunpcklbw => interleave::<u8, 0>,
         Punpcklwd | Vpunpcklwd => interleave::<u16, 0>,
-        Punpckldq | Vpunpckldq | Vunpcklps => interleave::<u32, 0>,
-        Vpunpcklqdq | Vunpcklpd => interleave::<u64, 0>,
+        Punpckldq | Vpunpckldq | Unpcklps | Vunpcklps => interleave::<u32, 0>,
+        Punpcklqdq | Vpunpcklqdq | Unpcklpd | Vunpcklpd => interleave::<u64, 0>,
         Punpckhbw | Vpunpckhbw => interleave::<u8, 8>,
         Punpckhwd | Vpunpckhwd => interleave::<u16, 4>,
-        Punpckhdq | Vpunpckhdq | Vunpckhps => interleave::<u32, 2>,
-        Vpunpckhqdq | Vunpckhpd => interleave::<u64, 1>,
-        Vmovsldup => |d, cpu| d.within_lanes(cpu, |_, b: &Doublewords, i| b[i & !1]),
-        Vmovshdup => |d, cpu| d.within_lanes(cpu, |_, b: &Doublewords, i| b[i | 1]),
-        Vmovddup => |d, cpu| d.within_lanes(cpu, |_, b: &[u64; 2], _| b[0]),
+        Punpckhdq | Vpunpckhdq | Unpckhps | Vunpckhps => interleave::<u32, 2>,
+        Punpckhqdq | Vpunpckhqdq | Unpckhpd | Vunpckhpd => interleave::<u64, 1>,
+        Movsldup | Vmovsldup => |d, cpu| d.within_lanes(cpu, |_, b: &Doublewords, i| b[i & !1]),
+        Movshdup | Vmovshdup => |d, cpu| d.within_lanes(cpu, |_, b: &Doublewords, i| b[i | 1]),
+        Movddup | Vmovddup => |d, cpu| d.within_lanes(cpu, |_, b: &[u64; 2], _| b[0]),
         Pshufb | Vpshufb => shuffle_bytes,
-        Pshufw | Vpshuflw => {
+        Pshufw | Pshuflw | Vpshuflw => {
             |d, cpu| d.within_lanes(cpu, |_, b: &Words, i| b[if i < 4 { d.selector(i) } else { i }])
         }
-        Vpshufhw => |d, cpu| {
+        Pshufhw | Vpshufhw => |d, cpu| {
             d.within_lanes(cpu, |_, b: &Words, i| b[if i < 4 { i } else { 4 + d.selector(i) }])
         },
         Vpermilps if has_indices => {
@@ -37,14 +37,14 @@ pub fn prepare(instruction: &Instruction) -> Option<Definition> {
         Vpermilpd if has_indices => {
             |d, cpu| d.within_lanes(cpu, |a: &[u64; 2], b, i| a[b[i] as usize / 2 % 2])
         }
-        Vpshufd | Vpermilps => {
+        Pshufd | Vpshufd | Vpermilps => {
             |d, cpu| d.within_lanes(cpu, |_, b: &Doublewords, i| b[d.selector(i)])
         }
         Vpermilpd => |d, cpu| shuffle_quadwords(&Definition { a: d.b, ..*d }, cpu),
-        Vshufps => |d, cpu| {
+        Shufps | Vshufps => |d, cpu| {
             d.within_lanes(cpu, |a: &Doublewords, b, i| if i < 2 { a } else { b }[d.selector(i)])
         },
-        Vshufpd => shuffle_quadwords,
+        Shufpd | Vshufpd => shuffle_quadwords,
         Palignr | Vpalignr => |d, cpu| {
             d.each(cpu, |a: u128, b| match 8 * u32::from(d.immediate) {
                 by @ ..128 => b >> by | a.unbounded_shl(128 - by),
@@ -65,12 +65,12 @@ pub fn prepare(instruction: &Instruction) -> Option<Definition> {
                 choice => cpu.vector(if choice & 2 == 0 { d.a } else { d.b }).get(choice),
             })
         },
-        Vpblendw => blend::<u16>,
-        Vpblendd | Vblendps => blend::<u32>,
-        Vblendpd => blend::<u64>,
-        Vpblendvb => blend_by_signs::<i8>,
-        Vblendvps => blend_by_signs::<i32>,
-        Vblendvpd => blend_by_signs::<i64>,
+        Pblendw | Vpblendw => blend::<u16>,
+        Vpblendd | Blendps | Vblendps => blend::<u32>,
+        Blendpd | Vblendpd => blend::<u64>,
+        Pblendvb | Vpblendvb => blend_by_signs::<i8>,
+        Blendvps | Vblendvps => blend_by_signs::<i32>,
+        Blendvpd | Vblendvpd => blend_by_signs::<i64>,
         _ => return None,
     };
     Some(Definition::on_registers(instruction, body))

@@ -230,6 +230,8 @@ impl Kernel {
         (program.arguments, program.environment) = (invocation.arguments, invocation.environment);
         program.entry = executable.entry.wrapping_add(bias);
         program.auxiliary_vector = auxiliary_vector;
+        program.path = invocation.path;
+        self.choose_cpu(executable.needed_cpu);
         Some(())
     }
 }

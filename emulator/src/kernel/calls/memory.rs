@@ -114,7 +114,10 @@ impl Kernel {
             }),
             Some(_) => return Err(ENODEV.into()),
         };
-        if protection.execute && backing.is_some() {
+        if let Some(backing) = backing.as_ref().filter(|_| protection.execute) {
+            if let Some(outcome) = self.restart_for_library(&backing.content) {
+                return outcome;
+            }
             self.events.push(Event::Mapped(self.current.process, address..address + length));
         }
         self.memory.map(address..address + length, protection, backing);

@@ -3,7 +3,6 @@
 use std::fmt::Write;
 
 use super::{Inode, InodeId, Kind};
-use crate::cpu::BRAND;
 use crate::kernel::clock::{SECOND, START_UPTIME};
 use crate::kernel::{Kernel, USER_ID};
 use crate::loader::STACK_TOP;
@@ -24,9 +23,7 @@ const GENERATED: [(&str, Generated); 11] = [
         format!("{mapped} {resident} 0 0 0 {resident} 0\n").into()
     }),
     ("/proc/self/status", status),
-    ("/proc/cpuinfo", |_| {
-        format!("processor\t: 0\nmodel name\t: {BRAND}\ncpu MHz\t\t: 1000.000\n\n").into()
-    }),
+    ("/proc/cpuinfo", |kernel| kernel.cpu_level().description().into()),
     ("/proc/meminfo", |kernel| {
         let line = |name| format!("{name}: {} kB\n", kernel.max_memory / 1024);
         ["MemTotal", "MemFree", "MemAvailable"].map(line).concat().into()

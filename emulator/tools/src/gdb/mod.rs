@@ -1,5 +1,6 @@
 //! A stub for gdb's remote protocol that can also run backwards.
 
+mod description;
 mod files;
 mod motion;
 mod registers;

@@ -1,5 +1,7 @@
 //! The registers as gdb lays them out for x86-64 Linux.
 
+use std::sync::LazyLock;
+
 use gdbstub::arch::Arch;
 use polyemu_emulator::{FloatRegisters, Registers};
 
@@ -21,19 +23,19 @@ impl Arch for Linux64 {
     type RegId = ();
 
     fn target_description_xml() -> Option<&'static str> {
-        Some(
-            r#"<target version="1.0"><architecture>i386:x86-64</architecture><osabi>GNU/Linux</osabi></target>"#,
-        )
+        static XML: LazyLock<String> = LazyLock::new(super::description::xml);
+        Some(&XML)
     }
 }
 
+/// The last are the upper halves of the ymm registers.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Context(pub Registers, pub FloatRegisters);
+pub struct Context(pub Registers, pub FloatRegisters, pub [u128; 16]);
 
 impl Context {
     /// Passes each field's value and size through `change`, in order.
     fn visit(&mut self, mut change: impl FnMut(u128, usize) -> u128) {
-        let Context(registers, floats) = self;
+        let Context(registers, floats, ymm_high) = self;
         macro_rules! field {
             ($place:expr, $size:expr) => {
                 $place = change($place.into(), $size) as _
@@ -51,7 +53,7 @@ impl Context {
         field!(floats.control, 4);
         field!(floats.status, 4);
         field!(floats.tags, 4);
-        // The last x87 instruction and its operand are not kept.
+        // The last x87 instruction and its operand are not shown.
         (0..5).for_each(|_| _ = change(0, 4));
         floats.xmm.iter_mut().for_each(|value| field!(*value, 16));
         field!(floats.mxcsr, 4);
@@ -59,6 +61,7 @@ impl Context {
         change(u64::MAX.into(), 8);
         field!(registers.fs_base, 8);
         field!(registers.gs_base, 8);
+        ymm_high.iter_mut().for_each(|value| field!(*value, 16));
     }
 }
 

@@ -82,15 +82,19 @@ impl Target for Stub<'_> {
 impl MultiThreadBase for Stub<'_> {
     fn read_registers(&mut self, context: &mut Context, id: Tid) -> TargetResult<(), Self> {
         let thread = self.thread(id);
-        let (registers, floats) = self.traveller.timeline.machine.context(thread).ok_or(())?;
-        *context = Context(*registers, *floats);
+        let machine = &mut self.traveller.timeline.machine;
+        let ymm_high = *machine.ymm_high(thread).ok_or(())?;
+        let (registers, floats) = machine.context(thread).ok_or(())?;
+        *context = Context(*registers, *floats, ymm_high);
         Ok(())
     }
 
     fn write_registers(&mut self, context: &Context, id: Tid) -> TargetResult<(), Self> {
         let thread = self.thread(id);
-        let (registers, floats) = self.traveller.timeline.machine.context(thread).ok_or(())?;
-        self.is_edited |= *context != Context(*registers, *floats);
+        let machine = &mut self.traveller.timeline.machine;
+        let ymm_high = std::mem::replace(machine.ymm_high(thread).ok_or(())?, context.2);
+        let (registers, floats) = machine.context(thread).ok_or(())?;
+        self.is_edited |= *context != Context(*registers, *floats, ymm_high);
         (*registers, *floats) = (context.0, context.1);
         Ok(())
     }

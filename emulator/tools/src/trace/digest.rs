@@ -44,7 +44,9 @@ impl Observer for TraceDigest {
         }
         for register in self.wide.get_or_learn(step.block, || Wide::written_by(step.instruction()))
         {
-            pending.extend(register.read(guest).to_le_bytes());
+            let (low, high) = register.read(guest);
+            pending.extend(low.to_le_bytes());
+            pending.extend(high.into_iter().flat_map(u128::to_le_bytes));
         }
         for written in
             step.accesses.iter().filter(|access| access.write).map(|access| access.range())

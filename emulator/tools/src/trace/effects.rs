@@ -54,9 +54,15 @@ impl Effects {
         changed != 0
     }
 
-    pub fn wide(&self, name: &Word, value: u128, sink: &mut Sink) {
+    pub fn wide(&self, name: &Word, (low, high): (u128, Option<u128>), sink: &mut Sink) {
         sink.word(name);
-        sink.wide_hex(value);
+        match high {
+            None | Some(0) => sink.wide_hex(low),
+            Some(high) => {
+                sink.wide_hex(high);
+                sink.bytes_in_hex(&low.to_be_bytes());
+            }
+        }
         sink.word(&self.after_value);
     }
 

@@ -17,7 +17,7 @@ use super::view::{Page, View, source_members};
 use super::{Format, NO_SOURCE};
 use crate::disassembly::disassemble;
 use crate::per_block::PerBlock;
-use crate::registers::{RAX, Wide};
+use crate::registers::{RAX, Wide, replaces_all_vectors};
 use crate::text::json_string;
 
 struct Template {
@@ -27,6 +27,7 @@ struct Template {
     /// An index into the quoted source lines.
     line: Option<usize>,
     wide: Vec<(Wide, Word)>,
+    replaces_all_vectors: bool,
     is_system_call: bool,
     /// The trace is flushed here, to keep it in order with what the program prints.
     precedes_system_call: bool,
@@ -59,7 +60,7 @@ struct Writer {
     effects: Effects,
     shown_line: Option<usize>,
     /// The values that the trace has shown since it was last interrupted.
-    wide: [Option<u128>; Wide::COUNT],
+    wide: [Option<(u128, Option<u128>)>; Wide::COUNT],
 }
 
 impl Instructions {
@@ -161,6 +162,7 @@ fn template(
         text,
         line,
         wide: wide.map(|register| (register, effects.wide_word(register))).collect(),
+        replaces_all_vectors: replaces_all_vectors(instruction),
         is_system_call: instruction.code() == Code::Syscall,
         precedes_system_call: following == [0x0f, 0x05],
     }
@@ -198,6 +200,9 @@ impl Writer {
     fn registers(&mut self, template: &Template, record: &Record, page: &mut Page) -> bool {
         let mut any = self.effects.general(record.before, record.after, &mut page.sink);
         let Some((_, guest)) = record.memory else { return any };
+        if template.replaces_all_vectors {
+            self.wide.fill(None);
+        }
         for (register, name) in &template.wide {
             let value = register.read(guest);
             if self.wide[register.index()].replace(value) != Some(value) {

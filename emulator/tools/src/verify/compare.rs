@@ -1,17 +1,22 @@
 //! Which results the architecture defines, and where two states differ in those.
 
-use iced_x86::{FlowControl, Instruction, InstructionInfoFactory, Mnemonic, OpKind, RflagsBits};
+use iced_x86::{
+    CpuidFeature, EncodingKind, FlowControl, Instruction, InstructionInfoFactory, Mnemonic, OpKind,
+    RflagsBits,
+};
 use polyemu_emulator::{FloatRegisters, Registers};
 
 use crate::flags::FLAGS;
 use crate::registers::{GENERAL, is_x87, little_endian};
 
-/// MXCSR without its exception flags, which the emulator does not keep.
-const MXCSR_CONTROL: u32 = 0xffc0;
-const X87_TOP: u16 = 7 << 11;
-/// C1 mostly tells the direction of rounding, which the emulator does not keep either.
-const X87_CONDITIONS: [(u32, u16); 3] =
-    [(RflagsBits::C0, 1 << 8), (RflagsBits::C2, 1 << 10), (RflagsBits::C3, 1 << 14)];
+/// Its exception flags and the top of its stack.
+const X87_ALWAYS_DEFINED: u16 = 0x3f | 7 << 11;
+const X87_CONDITIONS: [(u32, u16); 4] = [
+    (RflagsBits::C0, 1 << 8),
+    (RflagsBits::C1, 1 << 9),
+    (RflagsBits::C2, 1 << 10),
+    (RflagsBits::C3, 1 << 14),
+];
 
 pub struct Mismatch {
     pub what: String,
@@ -32,10 +37,12 @@ fn mismatch<T: PartialEq + std::fmt::LowerHex>(
 }
 
 /// Whether the emulator's word must be taken: the instruction enters the kernel, shows the trap
-/// flag that stepping sets, or has results that differ from one CPU to the next.
+/// flag that stepping sets, has results that differ from one CPU to the next, or is one that this
+/// CPU lacks.
 pub fn is_beyond_comparison(instruction: &Instruction) -> bool {
     use Mnemonic::*;
     instruction.flow_control() == FlowControl::Interrupt
+        || !instruction.cpuid_features().iter().all(host_has)
         || matches!(
             instruction.mnemonic(),
             Syscall
@@ -52,6 +59,20 @@ pub fn is_beyond_comparison(instruction: &Instruction) -> bool {
                 | Rcpss
                 | Rsqrtps
                 | Rsqrtss
+                | Vrcpps
+                | Vrcpss
+                | Vrsqrtps
+                | Vrsqrtss
+                | Rdrand
+                | Rdseed
+                | Xsave
+                | Xsave64
+                | Xsavec
+                | Xsavec64
+                | Xsaveopt
+                | Xsaveopt64
+                | Xrstor
+                | Xrstor64
                 | Fxsave
                 | Fxsave64
                 | Fnsave
@@ -67,16 +88,34 @@ pub fn is_beyond_comparison(instruction: &Instruction) -> bool {
         )
 }
 
+fn host_has(feature: &CpuidFeature) -> bool {
+    match feature {
+        CpuidFeature::AVX => is_x86_feature_detected!("avx"),
+        CpuidFeature::AVX2 => is_x86_feature_detected!("avx2"),
+        CpuidFeature::FMA => is_x86_feature_detected!("fma"),
+        CpuidFeature::F16C => is_x86_feature_detected!("f16c"),
+        CpuidFeature::BMI1 => is_x86_feature_detected!("bmi1"),
+        CpuidFeature::BMI2 => is_x86_feature_detected!("bmi2"),
+        CpuidFeature::ADX => is_x86_feature_detected!("adx"),
+        CpuidFeature::SHA => is_x86_feature_detected!("sha"),
+        _ => true,
+    }
+}
+
+pub fn touches_ymm(instruction: &Instruction) -> bool {
+    instruction.encoding() == EncodingKind::VEX
+}
+
 pub fn touches_floats(instruction: &Instruction) -> bool {
     use Mnemonic::*;
     let mut factory = InstructionInfoFactory::new();
     is_x87(instruction)
-        || matches!(instruction.mnemonic(), Ldmxcsr | Fxrstor | Fxrstor64 | Emms)
+        || matches!(instruction.mnemonic(), Ldmxcsr | Vldmxcsr | Fxrstor | Fxrstor64 | Emms)
         || factory
             .info(instruction)
             .used_registers()
             .iter()
-            .any(|used| used.register().is_xmm() || used.register().is_mm())
+            .any(|used| used.register().is_vector_register() || used.register().is_mm())
 }
 
 fn undefined_flags(instruction: &Instruction) -> u32 {
@@ -114,11 +153,11 @@ pub fn floats(
     let mut all: Vec<_> = xmm
         .map(|number| mismatch(format!("xmm{number}"), real.xmm[number], emulated.xmm[number]))
         .collect();
-    all.push(mismatch("mxcsr", real.mxcsr & MXCSR_CONTROL, emulated.mxcsr & MXCSR_CONTROL));
+    all.push(mismatch("mxcsr", real.mxcsr, emulated.mxcsr));
     all.push(mismatch("x87 control", real.control, emulated.control));
     let written =
         X87_CONDITIONS.iter().filter(|(iced, _)| iced & instruction.rflags_written() != 0);
-    let defined = written.fold(X87_TOP, |mask, (_, bit)| mask | bit);
+    let defined = written.fold(X87_ALWAYS_DEFINED, |mask, (_, bit)| mask | bit);
     all.push(mismatch("x87 status", real.status & defined, emulated.status & defined));
     let top = usize::from(real.status >> 11 & 7);
     for number in (0..8).filter(|number| real.tags >> (2 * ((top + number) % 8)) & 3 != 3) {
@@ -129,6 +168,13 @@ pub fn floats(
         ));
     }
     all.into_iter().flatten().collect()
+}
+
+pub fn ymm_high(real: [u128; 16], emulated: [u128; 16]) -> impl Iterator<Item = Mismatch> {
+    let differing = (0..16).filter(move |&number| real[number] != emulated[number]);
+    differing.filter_map(move |number| {
+        mismatch(format!("the upper half of ymm{number}"), real[number], emulated[number])
+    })
 }
 
 /// The first byte that differs.

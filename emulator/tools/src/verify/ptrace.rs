@@ -11,6 +11,11 @@ use std::ptr::null_mut;
 
 use libc::{user_fpregs_struct, user_regs_struct};
 
+/// The set of registers that is laid out as by `xsave`.
+const NT_X86_XSTATE: usize = 0x202;
+/// More than any CPU's area of `xsave` takes.
+const LARGEST_XSAVE_AREA: usize = 1 << 16;
+
 /// How far a tracee runs.
 #[derive(Clone, Copy)]
 pub enum Pace {
@@ -88,6 +93,27 @@ impl Tracee {
     pub fn float_registers(&self) -> io::Result<user_fpregs_struct> {
         // SAFETY: that is this request's type.
         unsafe { self.get(libc::PTRACE_GETFPREGS as _) }
+    }
+
+    /// Reads or writes `area`, and cuts it to the size that the kernel used.
+    fn transfer_xsave_area(&self, request: c_int, area: &mut Vec<u8>) -> io::Result<()> {
+        let mut extent = libc::iovec { iov_base: area.as_mut_ptr().cast(), iov_len: area.len() };
+        let pid = self.child.id() as libc::pid_t;
+        // SAFETY: both requests take the number of a set, and an `iovec` of its bytes.
+        if unsafe { libc::ptrace(request as _, pid, NT_X86_XSTATE, &raw mut extent) } == -1 {
+            return Err(io::Error::last_os_error());
+        }
+        area.truncate(extent.iov_len);
+        Ok(())
+    }
+
+    pub fn xsave_area(&self) -> io::Result<Vec<u8>> {
+        let mut area = vec![0; LARGEST_XSAVE_AREA];
+        self.transfer_xsave_area(libc::PTRACE_GETREGSET as _, &mut area).map(|()| area)
+    }
+
+    pub fn set_xsave_area(&self, mut area: Vec<u8>) -> io::Result<()> {
+        self.transfer_xsave_area(libc::PTRACE_SETREGSET as _, &mut area)
     }
 
     /// Of the fault that stopped it.

@@ -17,6 +17,10 @@ const END_OF_MEMORY: u64 = 0x7fff_ffff_f000;
 const WORKSHOP: u64 = 0x2bad_c0de_0000;
 /// Where in it a repeated instruction runs at full speed, instead of trapping for each element.
 const TREADMILL: u64 = WORKSHOP + 16;
+/// In the area of `xsave`: which parts are in use, and the upper halves of the ymm registers.
+const XSTATE_BV: usize = 512;
+const YMM_HIGH: usize = 576;
+const AVX_IN_USE: u8 = 4;
 const SYSCALL: [u8; 2] = [0x0f, 0x05];
 const INT3: u8 = 0xcc;
 const NEW_PAGES: u64 = (libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED) as u64;
@@ -129,6 +133,25 @@ impl Puppet {
         (all.mxcsr, all.cwd, all.swd) =
             (registers.mxcsr & 0xffff, registers.control, registers.status);
         self.tracee.set_float_registers(all)
+    }
+
+    /// Zeros, if the CPU has no ymm registers.
+    pub fn ymm_high(&self) -> io::Result<[u128; 16]> {
+        if !is_x86_feature_detected!("avx") {
+            return Ok([0; 16]);
+        }
+        let area = self.tracee.xsave_area()?;
+        Ok(std::array::from_fn(|number| little_endian(&area[YMM_HIGH + 16 * number..][..16])))
+    }
+
+    pub fn set_ymm_high(&self, halves: [u128; 16]) -> io::Result<()> {
+        if !is_x86_feature_detected!("avx") {
+            return Ok(());
+        }
+        let mut area = self.tracee.xsave_area()?;
+        area[XSTATE_BV] |= AVX_IN_USE;
+        area[YMM_HIGH..][..256].copy_from_slice(halves.map(u128::to_le_bytes).as_flattened());
+        self.tracee.set_xsave_area(area)
     }
 
     pub fn read_memory(&self, address: u64, buffer: &mut [u8]) -> bool {

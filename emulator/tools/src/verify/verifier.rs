@@ -45,6 +45,10 @@ fn cannot_step(error: io::Error) -> Error {
     Error(format!("cannot step the real CPU with ptrace: {error}"))
 }
 
+fn ymm_high(guest: &dyn Guest) -> [u128; 16] {
+    std::array::from_fn(|number| guest.ymm_high(number))
+}
+
 /// The instruction at `rip` and its bytes.
 fn fetch(rip: u64, memory: GuestMemory) -> Option<(Instruction, Vec<u8>)> {
     let mut bytes = [0; 15];
@@ -66,9 +70,12 @@ impl Verifier {
             report: Report::default(),
             failure: None,
         };
+        let ymm_high = machine.ymm_high(machine.thread()).map_or([0; 16], |halves| *halves);
         if let Some((&mut registers, &mut floats)) = machine.context(machine.thread()) {
             let memory = |address, buffer: &mut [u8]| machine.read_memory(address, buffer).is_ok();
-            verifier.look_ahead(&registers, &|| floats, &memory).map_err(cannot_step)?;
+            verifier
+                .look_ahead(&registers, &|| (floats, ymm_high), &memory)
+                .map_err(cannot_step)?;
         }
         Ok(verifier)
     }
@@ -99,7 +106,7 @@ impl Verifier {
     fn look_ahead(
         &mut self,
         registers: &Registers,
-        floats: &dyn Fn() -> FloatRegisters,
+        floats: &dyn Fn() -> (FloatRegisters, [u128; 16]),
         memory: GuestMemory,
     ) -> io::Result<()> {
         let next = fetch(registers.rip, memory);
@@ -111,7 +118,9 @@ impl Verifier {
         if !std::mem::replace(&mut self.is_in_step, true) {
             self.puppet.unmap_all()?;
             self.puppet.set_registers(registers)?;
-            self.puppet.set_float_registers(&floats())?;
+            let (floats, ymm_high) = floats();
+            self.puppet.set_float_registers(&floats)?;
+            self.puppet.set_ymm_high(ymm_high)?;
         }
         let outcome = self.puppet.execute(&instruction, &bytes, memory)?;
         self.forecast = Some(Forecast { instruction, before: *registers, outcome });
@@ -155,8 +164,11 @@ impl Verifier {
         if *self.touches_floats.get_or_learn(step.block, || compare::touches_floats(instruction)) {
             let (real, emulated) = (self.puppet.float_registers()?, guest.float_registers());
             mismatches.extend(compare::floats(instruction, &real, &emulated));
-            if (real.mxcsr, real.status) != (emulated.mxcsr, emulated.status) {
+            if real.status != emulated.status {
                 self.puppet.set_float_registers(&emulated)?;
+            }
+            if compare::touches_ymm(instruction) {
+                mismatches.extend(compare::ymm_high(self.puppet.ymm_high()?, ymm_high(guest)));
             }
         }
         for written in
@@ -210,7 +222,8 @@ impl Observer for Verifier {
         }
         if self.flow().is_continue() {
             let memory = |address, buffer: &mut [u8]| guest.read_memory(address, buffer);
-            self.failure = self.look_ahead(step.after, &|| guest.float_registers(), &memory).err();
+            let floats = || (guest.float_registers(), ymm_high(guest));
+            self.failure = self.look_ahead(step.after, &floats, &memory).err();
         }
         self.flow()
     }
