@@ -140,6 +140,6 @@ pub enum Notice {
     PathOutside(String),
     /// The guest tried to change this path in a read-only folder.
     PathReadOnly(String),
-    /// The guest tried to open a network socket.
+    /// The guest tried to reach an address outside the machine.
     Network,
 }

@@ -103,9 +103,10 @@ fn hint(notice: &Notice) -> Option<String> {
             "note: the program could not change {path}; `--dir {}` would grant it",
             grant(path)?
         )),
-        Notice::Network => {
-            Some("note: the program asked for the network, and the machine has none".to_owned())
-        }
+        Notice::Network => Some(
+            "note: the program asked for the network outside the machine, which has only loopback"
+                .to_owned(),
+        ),
         _ => None,
     }
 }

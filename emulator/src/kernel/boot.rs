@@ -83,6 +83,8 @@ impl Kernel {
             tree: Tree::default(),
             files: Default::default(),
             pipes: BTreeMap::new(),
+            network: Default::default(),
+            signalled_files: Default::default(),
             watchers: Default::default(),
             locks: Vec::new(),
             terminal: on_terminal[0].then(Terminal::default),

@@ -9,6 +9,7 @@ use polyemu_isa::linux::errno::*;
 use super::calls::LockOwner;
 use super::fs::InodeId;
 use super::kinds::{AnyKind, FileKind, Operations};
+use super::owner::Owner;
 use super::task::RLIMIT_NOFILE;
 use super::{Kernel, ensure};
 
@@ -21,9 +22,12 @@ pub const O_EXCL: u32 = 0o200;
 pub const O_TRUNC: u32 = 0o1000;
 pub const O_APPEND: u32 = 0o2000;
 pub const O_NONBLOCK: u32 = 0o4000;
+pub const O_ASYNC: u32 = 0o20000;
+pub const O_DIRECT: u32 = 0o40000;
 pub const O_LARGEFILE: u32 = 0o100000;
 pub const O_DIRECTORY: u32 = 0o200000;
 pub const O_NOFOLLOW: u32 = 0o400000;
+pub const O_NOATIME: u32 = 0o1000000;
 pub const O_CLOEXEC: u32 = 0o2000000;
 pub const O_PATH: u32 = 0o10000000;
 pub const O_TMPFILE: u32 = 0o20000000;
@@ -45,6 +49,7 @@ pub struct OpenFile {
     pub inode: Option<InodeId>,
     pub flags: u32,
     pub offset: u64,
+    pub owner: Owner,
     /// Its descriptors, and the calls and messages that hold it.
     references: u32,
 }
@@ -65,6 +70,10 @@ impl OpenFile {
 
     pub fn operations(&self) -> &'static Operations {
         self.kind.operations()
+    }
+
+    pub fn references(&self) -> u32 {
+        self.references
     }
 
     pub fn is_readable(&self) -> bool {
@@ -184,10 +193,19 @@ impl Kernel {
         let fd = self.free_descriptor(0)?;
         inode.inspect(|&inode| self.tree[inode].holds += 1);
         self.files.last_id += 1;
-        let (id, kept) = (self.files.last_id, flags & !(O_CREAT | O_EXCL | O_TRUNC | O_CLOEXEC));
-        self.files
-            .table
-            .insert(id, OpenFile { kind, inode, flags: kept, offset: 0, references: 0 });
+        let (id, kept) =
+            (self.files.last_id, flags & !(O_CREAT | O_EXCL | O_TRUNC | O_CLOEXEC | O_ASYNC));
+        self.files.table.insert(
+            id,
+            OpenFile {
+                kind,
+                inode,
+                flags: kept,
+                offset: 0,
+                owner: Owner::default(),
+                references: 0,
+            },
+        );
         self.set_descriptor(fd, id, flags & O_CLOEXEC != 0);
         (self.operations(id).opened)(self, id);
         Ok(fd as i32)
@@ -219,11 +237,12 @@ impl Kernel {
         let inode = self.files[id].inode;
         self.files[id].references -= 1;
         if self.files[id].references > 0 {
-            return;
+            return self.collect_sockets(id);
         }
         self.drop_locks(inode, LockOwner::File(id));
         self.drop_locks(inode, LockOwner::Flock(id));
         self.remove_watches_of(id);
+        self.set_async(id, 0, false);
         (self.operations(id).close)(self, id);
         self.files.table.remove(&id);
         inode.inspect(|&inode| self.tree.let_go(inode));

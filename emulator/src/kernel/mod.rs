@@ -11,6 +11,8 @@ mod clock;
 mod files;
 mod fs;
 mod kinds;
+mod net;
+mod owner;
 mod processor;
 mod random;
 mod scheduler;
@@ -21,7 +23,7 @@ mod task;
 mod user;
 mod wait;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use polyemu_isa::linux::errno::Errno;
@@ -96,6 +98,9 @@ pub struct Kernel {
     pub tree: fs::Tree,
     files: files::Files,
     pipes: BTreeMap<kinds::pipe::PipeId, kinds::pipe::Pipe>,
+    network: net::Network,
+    /// The files that have `O_ASYNC`, by their queues.
+    signalled_files: BTreeSet<(wait::Queue, files::FileId)>,
     watchers: kinds::epoll::Watchers,
     locks: Vec<calls::Lock>,
     terminal: Option<kinds::terminal::Terminal>,

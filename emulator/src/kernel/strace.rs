@@ -7,6 +7,7 @@ use super::Kernel;
 use super::calls::{Call, signature};
 use super::files::*;
 use super::fs::AT_FDCWD;
+use super::net::address;
 use super::user::PATH_MAX;
 use crate::Signal;
 
@@ -41,6 +42,14 @@ pub enum Argument {
     Time,
     /// A set of signals.
     Set,
+    /// The family of a socket, its type with flags, and the `MSG_*`.
+    Family,
+    Type,
+    Msg,
+    /// A `sockaddr` whose size is the next argument.
+    Address,
+    /// A `sockaddr` that the call stored; the next argument points to its size.
+    Named,
 }
 
 const OPEN_FLAGS: &[(u32, &str)] = &[
@@ -65,6 +74,21 @@ const MAP_FLAGS: &[(u32, &str)] = &[
     (0x800, "MAP_DENYWRITE"),
     (0x4000, "MAP_NORESERVE"),
     (0x20000, "MAP_STACK"),
+];
+
+const SOCKET_TYPES: [&str; 5] =
+    ["SOCK_STREAM", "SOCK_DGRAM", "SOCK_RAW", "SOCK_RDM", "SOCK_SEQPACKET"];
+const SOCKET_FLAGS: &[(u32, &str)] = &[(O_CLOEXEC, "SOCK_CLOEXEC"), (O_NONBLOCK, "SOCK_NONBLOCK")];
+const MESSAGE_FLAGS: &[(u32, &str)] = &[
+    (1, "MSG_OOB"),
+    (2, "MSG_PEEK"),
+    (0x20, "MSG_TRUNC"),
+    (0x40, "MSG_DONTWAIT"),
+    (0x100, "MSG_WAITALL"),
+    (0x2000, "MSG_ERRQUEUE"),
+    (0x4000, "MSG_NOSIGNAL"),
+    (0x8000, "MSG_MORE"),
+    (0x4000_0000, "MSG_CMSG_CLOEXEC"),
 ];
 
 fn hexadecimal(value: u64) -> String {
@@ -127,6 +151,10 @@ impl Kernel {
         Some(quoted(&bytes) + if size > SHOWN as u64 { "..." } else { "" })
     }
 
+    fn describe_address(&self, at: u64, size: u32) -> Option<String> {
+        address::describe(&self.read_bytes(at, size.min(128) as usize).ok()?).ok()
+    }
+
     /// `None` for what can only be shown as a pointer.
     fn describe_argument(
         &self,
@@ -153,6 +181,16 @@ impl Kernel {
             }
             Argument::Prot => flags((bits == 0).then_some("PROT_NONE"), bits, PROTECTIONS),
             Argument::Map => flags(None, bits, MAP_FLAGS),
+            Argument::Family => address::family_name(int),
+            Argument::Type => {
+                let name = SOCKET_TYPES.get(((bits & 0xf) as usize).wrapping_sub(1));
+                flags(name.copied(), if name.is_some() { bits & !0xf } else { bits }, SOCKET_FLAGS)
+            }
+            Argument::Msg => flags(None, bits, MESSAGE_FLAGS),
+            Argument::Address => self.describe_address(value, next as u32)?,
+            Argument::Named => {
+                self.describe_address(value, success.and(self.read_u32(next).ok())?)?
+            }
             Argument::Path => quoted(&self.read_string(value, PATH_MAX).ok()?),
             Argument::Bytes => self.describe_buffer(value, next)?,
             Argument::Filled => self.describe_buffer(value, success?)?,

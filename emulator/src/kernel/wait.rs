@@ -11,6 +11,7 @@ use super::Kernel;
 use super::calls::{Call, FutexKey};
 use super::files::FileId;
 use super::kinds::pipe::PipeId;
+use super::net::SocketId;
 use super::task::State;
 
 /// Something to wait for. A queue is only a name, so it needs neither making nor freeing.
@@ -20,6 +21,7 @@ pub enum Queue {
     File(FileId),
     PipeReaders(PipeId),
     PipeWriters(PipeId),
+    Socket(SocketId),
     Terminal,
     /// A signal for this process or for one of its threads, blocked or not.
     Signals(u32),
@@ -62,6 +64,7 @@ impl Kernel {
         self.begin_round();
         self.wake_threads(queue);
         self.notify_watchers(queue, events);
+        self.signal_owners(queue, events);
     }
 
     pub(super) fn wake_threads(&mut self, queue: Queue) {
@@ -86,7 +89,9 @@ impl Kernel {
     /// Leaves the current call with its thread, to be made again.
     pub(super) fn park_call(&mut self) {
         let mut call = std::mem::take(&mut self.call);
-        let queues = std::mem::take(&mut call.queues);
+        let mut queues = std::mem::take(&mut call.queues);
+        // A signal for the process goes to whichever of these sleepers runs first.
+        queues.extend(call.futex.is_none().then_some(Queue::Signals(self.current.process)));
         call.has_waited = true;
         self.thread_mut().call = Some(call);
         self.requeue(self.current.thread, queues);

@@ -43,6 +43,12 @@ macro_rules! families {
 
 families! {
     identity,
+    pipes,
+    polling,
+    tcp,
+    transfers,
+    udp,
+    unix_sockets,
 }
 
 #[test]

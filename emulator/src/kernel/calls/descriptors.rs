@@ -1,13 +1,13 @@
-//! Closing, duplicating and controlling descriptors; pipes and event counters.
+//! Closing, duplicating and controlling descriptors; making event counters.
 
 use polyemu_isa::linux::errno::*;
 
 use crate::kernel::files::*;
 use crate::kernel::kinds::FileKind;
 use crate::kernel::kinds::event::EventCounter;
-use crate::kernel::kinds::pipe::{Ends, PIPE_CAPACITY};
+use crate::kernel::kinds::pipe::PipeEnd;
+use crate::kernel::kinds::regular::Regular;
 use crate::kernel::user::pair;
-use crate::kernel::wait::Queue;
 use crate::kernel::{Kernel, Outcome, ensure};
 
 const F_DUPFD: i32 = 0;
@@ -15,14 +15,20 @@ const F_GETFD: i32 = 1;
 const F_SETFD: i32 = 2;
 const F_GETFL: i32 = 3;
 const F_SETFL: i32 = 4;
+const F_SETOWN: i32 = 8;
+const F_GETOWN: i32 = 9;
+const F_SETSIG: i32 = 10;
+const F_GETSIG: i32 = 11;
+const F_SETOWN_EX: i32 = 15;
+const F_GETOWN_EX: i32 = 16;
 const F_DUPFD_CLOEXEC: i32 = 1030;
 const F_SETPIPE_SZ: i32 = 1031;
 const F_GETPIPE_SZ: i32 = 1032;
-const LARGEST_PIPE: u64 = 1 << 20;
 
 const FIONBIO: u32 = 0x5421;
 const FIONCLEX: u32 = 0x5450;
 const FIOCLEX: u32 = 0x5451;
+const FIOASYNC: u32 = 0x5452;
 
 impl Kernel {
     pub(super) fn check_open(&self, fd: i32) -> Outcome {
@@ -35,7 +41,8 @@ impl Kernel {
 
     pub(super) fn close_range(&mut self, first: u32, last: u32, flags: u32) -> Outcome {
         const CLOSE_RANGE_CLOEXEC: u32 = 4;
-        ensure(first <= last, EINVAL)?;
+        const CLOSE_RANGE_UNSHARE: u32 = 2;
+        ensure(first <= last && flags & !(CLOSE_RANGE_UNSHARE | CLOSE_RANGE_CLOEXEC) == 0, EINVAL)?;
         for fd in first as usize..self.process().descriptors.len().min(last as usize + 1) {
             // Not all of them are open.
             let _ = match flags & CLOSE_RANGE_CLOEXEC {
@@ -48,7 +55,7 @@ impl Kernel {
 
     pub(super) fn duplicate(&mut self, fd: i32, lowest: u64, close_on_exec: bool) -> Outcome {
         let file = self.file_id(fd)?;
-        ensure(lowest < self.descriptor_limit() as u64, EINVAL)?;
+        ensure(lowest == 0 || lowest < self.descriptor_limit() as u64, EINVAL)?;
         let new = self.free_descriptor(lowest as usize)?;
         self.set_descriptor(new, file, close_on_exec);
         Ok(new as u64)
@@ -74,21 +81,40 @@ impl Kernel {
 
     pub(super) fn control_file(&mut self, fd: i32, command: i32, argument: u64) -> Outcome {
         let Descriptor { file: id, close_on_exec } = self.descriptor(fd)?;
-        match (command, self.files[id].kind::<Ends>().copied()) {
-            (F_DUPFD | F_DUPFD_CLOEXEC, _) => {
+        let pipe = self.files[id].kind::<PipeEnd>().map(|end| end.pipe).ok_or(EBADF);
+        match command {
+            F_DUPFD | F_DUPFD_CLOEXEC => {
                 self.duplicate(fd, argument & 0xffff_ffff, command != F_DUPFD)
             }
-            (F_GETFD, _) => Ok(close_on_exec.into()),
-            (F_SETFD, _) => self.set_close_on_exec(fd, argument & 1 != 0),
-            (F_GETFL, _) => Ok(self.files[id].flags.into()),
-            (F_SETFL, _) => self.set_status_flags(id, O_APPEND | O_NONBLOCK, argument as u32),
-            (F_GETPIPE_SZ, Some(ends)) => Ok(self.pipes[&ends.either()].capacity as u64),
-            (F_SETPIPE_SZ, Some(ends)) => {
-                ensure(argument <= LARGEST_PIPE, EPERM)?;
-                let capacity = argument.next_power_of_two().max(4096);
-                self.pipe_mut(ends.either()).capacity = capacity as usize;
-                self.wake(Queue::PipeWriters(ends.either()));
-                Ok(capacity)
+            F_GETFD => Ok(close_on_exec.into()),
+            F_SETFD => self.set_close_on_exec(fd, argument & 1 != 0),
+            F_GETFL => Ok(self.files[id].flags.into()),
+            _ if self.files[id].flags & O_PATH != 0 => Err(EBADF.into()),
+            F_SETFL => {
+                let flags = argument as u32;
+                ensure(
+                    flags & O_DIRECT == 0 || pipe.is_ok() || self.files[id].is::<Regular>(),
+                    EINVAL,
+                )?;
+                self.set_async(id, fd, flags & O_ASYNC != 0);
+                self.set_status_flags(id, O_APPEND | O_NONBLOCK | O_DIRECT | O_NOATIME, flags)
+            }
+            F_GETPIPE_SZ => Ok(self.pipes[&pipe?].capacity as u64),
+            F_SETPIPE_SZ => self.resize_pipe(pipe?, argument.try_into().unwrap_or(u32::MAX)),
+            F_GETOWN => Ok(self.files[id].owner.number() as u64),
+            F_SETOWN => self.set_owner(id, argument as i32),
+            F_GETOWN_EX => {
+                Ok(self.write_words(argument, &[self.files[id].owner.word()]).and(Ok(0))?)
+            }
+            F_SETOWN_EX => {
+                let owner = self.read_u64(argument)?;
+                self.set_owner_of_kind(id, owner as u32, (owner >> 32) as u32)
+            }
+            F_GETSIG => Ok(self.files[id].owner.signal.into()),
+            F_SETSIG => {
+                ensure(argument as u32 <= 64, EINVAL)?;
+                self.files[id].owner.signal = argument as u8;
+                Ok(0)
             }
             _ => self.lock_range(id, command, argument),
         }
@@ -102,6 +128,11 @@ impl Kernel {
                 let flags = if self.read_u32(argument)? == 0 { 0 } else { O_NONBLOCK };
                 self.set_status_flags(id, O_NONBLOCK, flags)
             }
+            FIOASYNC => {
+                let is_on = self.read_u32(argument)? != 0;
+                self.set_async(id, fd, is_on);
+                Ok(ensure(!is_on || self.files[id].flags & O_ASYNC != 0, ENOTTY).and(Ok(0))?)
+            }
             _ => (self.operations(id).ioctl)(self, id, request, argument),
         }
     }
@@ -111,15 +142,6 @@ impl Kernel {
         let first = self.free_descriptor(0)?;
         let second = self.free_descriptor(first + 1)?;
         self.write_words(address, &[pair(first as u32, second as u32)])
-    }
-
-    pub(super) fn make_pipe(&mut self, address: u64, flags: u32) -> Outcome {
-        ensure(flags & !(O_CLOEXEC | O_NONBLOCK) == 0, EINVAL)?;
-        self.announce_pair(address)?;
-        let pipe = Some(self.new_pipe(PIPE_CAPACITY, false));
-        self.install(Ends { from: pipe, to: None }, None, flags | O_RDONLY)?;
-        self.install(Ends { from: None, to: pipe }, None, flags | O_WRONLY)?;
-        Ok(0)
     }
 
     /// Opens something that has no name, with the flags that all such things take.

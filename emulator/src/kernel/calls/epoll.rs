@@ -59,12 +59,12 @@ impl Kernel {
         address: u64,
         most: i32,
         timeout: Option<u64>,
-        mask: u64,
+        mask: [u64; 2],
     ) -> Outcome {
         ensure((1..=i32::MAX / EVENT_SIZE as i32).contains(&most), EINVAL)?;
         let epoll = self.hold_file(fd)?;
         ensure(self.files[epoll].is::<Epoll>(), EINVAL)?;
-        self.block_during_call(mask)?;
+        self.mask_call(mask)?;
         self.sample(epoll);
         let mut reported = 0;
         for (target, events) in self.ready_watches(epoll, most as usize) {

@@ -27,6 +27,15 @@ macro_rules! narrow {
     (Map, $value:expr) => {
         $value as u32
     };
+    (Family, $value:expr) => {
+        $value as i32
+    };
+    (Type, $value:expr) => {
+        $value as u32
+    };
+    (Msg, $value:expr) => {
+        $value as u32
+    };
     ($word:ident, $value:expr) => {
         $value
     };

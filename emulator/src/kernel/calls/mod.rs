@@ -11,11 +11,15 @@ mod macros;
 mod memory;
 mod open;
 mod paths;
+mod pipes;
 mod poll;
 mod process;
 mod read;
+mod receive;
+mod send;
 mod signals;
 mod sockets;
+mod splice;
 mod status;
 mod table;
 mod time;
@@ -28,6 +32,7 @@ use polyemu_isa::linux::syscall as number;
 
 pub use exec::Invocation;
 pub use futex::Key as FutexKey;
+pub use io::Transfer;
 pub use locks::{Lock, LockOwner};
 pub use table::{served_system_calls, signature};
 
@@ -82,6 +87,10 @@ pub struct Call {
     pub deadline: Option<u64>,
     /// What earlier attempts achieved, such as the bytes written.
     progress: u64,
+    /// The messages that earlier attempts sent or received whole.
+    messages: u64,
+    /// The time of the first attempt.
+    began: u64,
     pub futex: Option<futex::Waiter>,
     /// Decoded in advance, for a call that destroys its own arguments.
     text: Option<String>,
@@ -119,7 +128,7 @@ impl Kernel {
             call.text = Some(self.describe_call(&call, None));
         }
         self.system_calls += 1;
-        call.serial = self.system_calls;
+        (call.serial, call.began) = (self.system_calls, self.now());
         if self.now() >= self.clock.next_deadline {
             self.progress.slice_end = 0;
         }

@@ -8,20 +8,17 @@ use crate::kernel::kinds::FileKind;
 use crate::kernel::kinds::device::Device;
 use crate::kernel::kinds::directory::Directory;
 use crate::kernel::kinds::path::PathOnly;
-use crate::kernel::kinds::pipe::{Ends, PIPE_CAPACITY};
+use crate::kernel::kinds::pipe::PipeEnd;
 use crate::kernel::kinds::regular::Regular;
 use crate::kernel::kinds::stream::{Input, Output};
 use crate::kernel::kinds::terminal::TerminalFile;
 use crate::kernel::kinds::text::Text;
-use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
-
-/// Marks a call that has opened a FIFO, under the descriptor in the low bits of its progress.
-const AWAITS_PARTNER: u64 = 1 << 32;
+use crate::kernel::{Kernel, Outcome, ensure};
 
 impl Kernel {
     pub(super) fn open(&mut self, at: i32, path: u64, flags: u32, mode: u32) -> Outcome {
-        if self.call.progress & AWAITS_PARTNER != 0 {
-            return self.await_partner(self.call.progress as i32);
+        if let Some(fifo) = self.call.file {
+            return self.await_partner(fifo);
         }
         let flags = if flags & O_PATH != 0 {
             flags & (O_PATH | O_CLOEXEC | O_DIRECTORY | O_NOFOLLOW)
@@ -48,7 +45,8 @@ impl Kernel {
             Kind::Directory(_) if writes || has(O_CREAT) => return Err(EISDIR.into()),
             Kind::File(_) | Kind::HostFile(_) => true,
             Kind::Directory(_) | Kind::Generated(_) | Kind::Device(_) => false,
-            Kind::Fifo(_) => return self.open_fifo(id, flags, reads, writes),
+            Kind::Fifo(_) => return self.open_fifo(id, flags),
+            Kind::Socket => return Err(ENXIO.into()),
             Kind::Descriptor(fd) if !has(O_NOFOLLOW) => return self.reopen(fd, flags),
             Kind::Foreign => return Err(EACCES.into()),
             _ => return Err(ELOOP.into()),
@@ -86,35 +84,10 @@ impl Kernel {
         let is_stream = file.is::<Input>()
             || file.is::<Output>()
             || file.is::<TerminalFile>()
-            || file.is::<Ends>();
+            || file.is::<PipeEnd>();
         ensure(is_stream, ENXIO)?;
         Ok(self.install_copy(self.file_id(fd)?, flags & !O_ACCMODE | file.flags & O_ACCMODE)?
             as u64)
-    }
-
-    fn open_fifo(&mut self, id: InodeId, flags: u32, reads: bool, writes: bool) -> Outcome {
-        let Kind::Fifo(pipe) = self.tree[id].kind else { return Err(ENXIO.into()) };
-        let pipe = pipe.filter(|pipe| self.pipes.contains_key(pipe));
-        let has_reader = pipe.is_some_and(|pipe| self.pipes[&pipe].readers > 0);
-        ensure(reads || has_reader || flags & O_NONBLOCK == 0, ENXIO)?;
-        let pipe = pipe.unwrap_or_else(|| self.new_pipe(PIPE_CAPACITY, false));
-        self.tree[id].kind = Kind::Fifo(Some(pipe));
-        let ends = Ends { from: reads.then_some(pipe), to: writes.then_some(pipe) };
-        let fd = self.open_object(ends, id, flags)?;
-        self.call.progress = AWAITS_PARTNER | fd;
-        if flags & O_NONBLOCK == 0 { self.await_partner(fd as i32) } else { Ok(fd) }
-    }
-
-    fn await_partner(&mut self, fd: i32) -> Outcome {
-        let ends: Ends = *self.file(fd)?.kind().ok_or(EBADF)?;
-        if self.pipes[&ends.either()].was_connected {
-            return Ok(fd as u64);
-        }
-        self.wait_on_file(self.file_id(fd)?);
-        if self.interrupting_signal().is_some() {
-            self.close_descriptor(fd as usize)?;
-        }
-        Err(Abort::Wait(Interruption::Restarts))
     }
 
     pub(super) fn create_memory_file(&mut self, name: u64, flags: u32) -> Outcome {

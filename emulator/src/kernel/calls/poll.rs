@@ -4,7 +4,7 @@ use polyemu_isa::linux::errno::*;
 
 use super::time::Unit;
 use crate::kernel::files::FileId;
-use crate::kernel::kinds::{POLLERR, POLLHUP, POLLIN, POLLOUT};
+use crate::kernel::kinds::{POLLERR, POLLHUP, POLLIN, POLLOUT, POLLPRI};
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
 
 const POLLNVAL: u32 = 0x20;
@@ -19,15 +19,39 @@ impl Kernel {
 
     /// The end of a call that found `ready` files.
     pub(super) fn wait_unless_ready(&mut self, ready: usize, timeout: Option<u64>) -> Outcome {
-        if self.times_out(timeout) || ready > 0 {
-            Ok(ready as u64)
-        } else {
-            Err(Abort::Wait(Interruption::Fails))
+        if !self.times_out(timeout) && ready == 0 {
+            return Err(Abort::Wait(Interruption::Fails));
         }
+        // The mask of the call lets no signal in, as none has interrupted it.
+        let thread = self.thread_mut();
+        thread.blocked = thread.usually_blocked.take().unwrap_or(thread.blocked);
+        Ok(ready as u64)
+    }
+
+    /// Puts a mask, given by its address and size, in force until the call is over.
+    pub(super) fn mask_call(&mut self, [address, size]: [u64; 2]) -> Result<(), Errno> {
+        ensure(address == 0 || size == 8, EINVAL)?;
+        self.block_during_call(address)
+    }
+
+    /// Unlike `epoll_wait`, `poll` and `select` let a signal go before their timeout.
+    fn finish_polling(&mut self, ready: usize, timeout: Option<u64>) -> Outcome {
+        let is_interrupted = ready == 0 && self.interrupting_signal().is_some();
+        if is_interrupted && timeout == Some(0) {
+            return Err(Abort::Wait(Interruption::Fails));
+        }
+        self.wait_unless_ready(ready, timeout)
+    }
+
+    fn report_rest(&mut self, outcome: Outcome, timeout: u64, unit: Unit) -> Outcome {
+        if outcome.is_ok() || self.interrupting_signal().is_some() {
+            self.report_time_left(timeout, unit);
+        }
+        outcome
     }
 
     pub(super) fn poll(&mut self, address: u64, count: i32, timeout: Option<u64>) -> Outcome {
-        ensure(count as usize <= self.descriptor_limit(), EINVAL)?;
+        ensure(count as u32 as usize <= self.descriptor_limit(), EINVAL)?;
         let (mut entries, mut ready) = (self.read_bytes(address, 8 * count as usize)?, 0);
         for entry in entries.as_chunks_mut::<8>().0 {
             let word = u64::from_le_bytes(*entry);
@@ -41,7 +65,7 @@ impl Kernel {
             ready += usize::from(events != 0);
         }
         self.write_bytes(address, &entries)?;
-        self.wait_unless_ready(ready, timeout)
+        self.finish_polling(ready, timeout)
     }
 
     pub(super) fn poll_masked(
@@ -49,14 +73,15 @@ impl Kernel {
         address: u64,
         count: i32,
         timeout: u64,
-        mask: u64,
+        mask: [u64; 2],
     ) -> Outcome {
-        let timeout = self.read_duration(timeout, Unit::Nano)?;
-        self.block_during_call(mask)?;
-        self.poll(address, count, timeout)
+        let duration = self.read_duration(timeout, Unit::Nano)?;
+        self.mask_call(mask)?;
+        let outcome = self.poll(address, count, duration);
+        self.report_rest(outcome, timeout, Unit::Nano)
     }
 
-    /// `mask` points to a pointer to the mask.
+    /// `mask` points to the address and the size of the mask.
     pub(super) fn select(
         &mut self,
         count: i32,
@@ -66,12 +91,14 @@ impl Kernel {
         mask: u64,
     ) -> Outcome {
         ensure(count >= 0, EINVAL)?;
+        // Linux looks no further than its table of descriptors reaches.
+        let table_size = self.process().descriptors.len().next_power_of_two().max(64);
         let (count, duration) =
-            ((count as usize).min(self.descriptor_limit()), self.read_duration(timeout, unit)?);
-        self.block_during_call(self.read_optional(mask)?.map_or(0, |[mask]| mask))?;
+            ((count as usize).min(table_size), self.read_duration(timeout, unit)?);
+        self.mask_call(self.read_optional(mask)?.unwrap_or_default())?;
         let (mut answers, mut ready) = (Vec::new(), 0);
         for (address, events) in
-            sets.into_iter().zip([POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, 0])
+            sets.into_iter().zip([POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, POLLPRI])
         {
             let asked =
                 self.read_bytes(address, if address == 0 { 0 } else { count.div_ceil(64) * 8 })?;
@@ -86,13 +113,10 @@ impl Kernel {
             }
             answers.push((address, answer));
         }
-        let outcome = self.wait_unless_ready(ready, duration);
+        let outcome = self.finish_polling(ready, duration);
         if outcome.is_ok() {
             answers.iter().try_for_each(|(address, answer)| self.write_bytes(*address, answer))?;
         }
-        if outcome.is_ok() || self.interrupting_signal().is_some() {
-            self.report_time_left(timeout, unit);
-        }
-        outcome
+        self.report_rest(outcome, timeout, unit)
     }
 }

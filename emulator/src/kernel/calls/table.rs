@@ -3,7 +3,7 @@
 use polyemu_isa::linux::errno::*;
 use polyemu_isa::linux::syscall as number;
 
-use super::io::Buffers::{self, One};
+use super::io::Buffers::{One, Vector};
 use super::macros::{calls, narrow};
 use super::paths::AT_REMOVEDIR;
 use super::process::{CLONE_VFORK, CLONE_VM};
@@ -30,18 +30,26 @@ impl Kernel {
 const FORK: u64 = Signal::CHLD.0 as u64;
 
 calls! { k;
-    READ(fd: Int, to: Filled, size: Size) => k.read(fd, One(to, size), None),
-    PREAD64(fd: Int, to: Filled, size: Size, at: Long) => k.read(fd, One(to, size), Some(at)),
-    READV(fd: Int, to: Ptr, n: Size) => k.read(fd, Buffers::Vector(to, n), None),
-    PREADV | PREADV2(fd: Int, to: Ptr, n: Size, at: Long) =>
-        k.read(fd, Buffers::Vector(to, n), (at != !0).then_some(at)),
-    WRITE(fd: Int, from: Bytes, size: Size) => k.write(fd, One(from, size), None),
-    PWRITE64(fd: Int, from: Bytes, size: Size, at: Long) => k.write(fd, One(from, size), Some(at)),
-    WRITEV(fd: Int, from: Vectors, n: Size) => k.write(fd, Buffers::Vector(from, n), None),
-    PWRITEV | PWRITEV2(fd: Int, from: Vectors, n: Size, at: Long) =>
-        k.write(fd, Buffers::Vector(from, n), (at != !0).then_some(at)),
+    READ(fd: Int, to: Filled, size: Size) => k.read(fd, One(to, size), None, 0),
+    PREAD64(fd: Int, to: Filled, size: Size, at: Long) => k.read(fd, One(to, size), Some(at), 0),
+    READV(fd: Int, to: Ptr, n: Size) => k.read(fd, Vector(to, n), None, 0),
+    PREADV(fd: Int, to: Ptr, n: Size, at: Long) => k.read(fd, Vector(to, n), Some(at), 0),
+    PREADV2(fd: Int, to: Ptr, n: Size, at: Long, _: Long, flags: Flags) =>
+        k.read(fd, Vector(to, n), (at != !0).then_some(at), flags),
+    WRITE(fd: Int, from: Bytes, size: Size) => k.write(fd, One(from, size), None, 0),
+    PWRITE64(fd: Int, from: Bytes, size: Size, at: Long) =>
+        k.write(fd, One(from, size), Some(at), 0),
+    WRITEV(fd: Int, from: Vectors, n: Size) => k.write(fd, Vector(from, n), None, 0),
+    PWRITEV(fd: Int, from: Vectors, n: Size, at: Long) => k.write(fd, Vector(from, n), Some(at), 0),
+    PWRITEV2(fd: Int, from: Vectors, n: Size, at: Long, _: Long, flags: Flags) =>
+        k.write(fd, Vector(from, n), (at != !0).then_some(at), flags),
     LSEEK(fd: Int, offset: Long, whence: Int) => k.seek(fd, offset as i64, whence),
-    SENDFILE(to: Int, from: Int, at: Ptr, size: Size) => k.copy_between(from, at, to, 0, size),
+    SPLICE(from: Int, at: Ptr, to: Int, to_at: Ptr, size: Size, flags: Flags) =>
+        k.splice((from, at), (to, to_at), size, flags),
+    TEE(from: Int, to: Int, size: Size, flags: Flags) => k.tee(from, to, size, flags),
+    VMSPLICE(fd: Int, buffers: Vectors, n: Size, flags: Flags) =>
+        k.splice_memory(fd, Vector(buffers, n), flags),
+    SENDFILE(to: Int, from: Int, at: Ptr, size: Size) => k.send_file(to, from, at, size),
     COPY_FILE_RANGE(from: Int, at: Ptr, to: Int, to_at: Ptr, size: Size, _: Flags) =>
         k.copy_between(from, at, to, to_at, size),
     FSYNC | FDATASYNC | SYNCFS | FADVISE64 | READAHEAD | SYNC_FILE_RANGE(fd: Int) =>
@@ -126,7 +134,8 @@ calls! { k;
     UMASK(mask: Mode) => Ok(std::mem::replace(&mut k.process_mut().umask, mask & 0o777).into()),
 
     POLL(fds: Ptr, n: Int, timeout: Int) => k.poll(fds, n, Unit::milliseconds(timeout)),
-    PPOLL(fds: Ptr, n: Int, timeout: Time, mask: Set) => k.poll_masked(fds, n, timeout, mask),
+    PPOLL(fds: Ptr, n: Int, timeout: Time, mask: Set, size: Size) =>
+        k.poll_masked(fds, n, timeout, [mask, size]),
     SELECT(n: Int, r: Ptr, w: Ptr, e: Ptr, timeout: Ptr) =>
         k.select(n, [r, w, e], timeout, Unit::Micro, 0),
     PSELECT6(n: Int, r: Ptr, w: Ptr, e: Ptr, timeout: Time, mask: Ptr) =>
@@ -136,27 +145,37 @@ calls! { k;
     EPOLL_CTL(fd: Int, operation: Int, target: Int, event: Ptr) =>
         k.control_epoll(fd, operation, target, event),
     EPOLL_WAIT(fd: Int, to: Ptr, n: Int, timeout: Int) =>
-        k.wait_on_epoll(fd, to, n, Unit::milliseconds(timeout), 0),
-    EPOLL_PWAIT(fd: Int, to: Ptr, n: Int, timeout: Int, mask: Set) =>
-        k.wait_on_epoll(fd, to, n, Unit::milliseconds(timeout), mask),
-    EPOLL_PWAIT2(fd: Int, to: Ptr, n: Int, timeout: Time, mask: Set) =>
-        k.wait_on_epoll(fd, to, n, k.read_duration(timeout, Unit::Nano)?, mask),
+        k.wait_on_epoll(fd, to, n, Unit::milliseconds(timeout), [0, 0]),
+    EPOLL_PWAIT(fd: Int, to: Ptr, n: Int, timeout: Int, mask: Set, size: Size) =>
+        k.wait_on_epoll(fd, to, n, Unit::milliseconds(timeout), [mask, size]),
+    EPOLL_PWAIT2(fd: Int, to: Ptr, n: Int, timeout: Time, mask: Set, size: Size) =>
+        k.wait_on_epoll(fd, to, n, k.read_duration(timeout, Unit::Nano)?, [mask, size]),
 
-    SOCKET(family: Int, _: Flags, _: Int) => k.refuse_socket(family),
-    SOCKETPAIR(family: Int, kind: Flags, _: Int, fds: Pair) =>
-        k.make_socket_pair(family, kind, fds),
-    SENDTO(fd: Int, from: Bytes, size: Size, flags: Flags) => k.send(fd, One(from, size), flags),
-    RECVFROM(fd: Int, to: Filled, size: Size, flags: Flags, _: Ptr, length: Ptr) =>
-        k.receive(fd, One(to, size), flags, length),
-    SENDMSG(fd: Int, message: Ptr, flags: Flags) => k.send_message(fd, message, flags),
-    RECVMSG(fd: Int, message: Ptr, flags: Flags) => k.receive_message(fd, message, flags),
+    SOCKET(family: Family, kind: Type, protocol: Int) => k.make_socket(family, kind, protocol),
+    SOCKETPAIR(family: Family, kind: Type, protocol: Int, fds: Pair) =>
+        k.make_socket_pair(family, kind, protocol, fds),
+    BIND(fd: Int, name: Address, length: Int) => k.bind(fd, name, length),
+    LISTEN(fd: Int, backlog: Int) => k.listen(fd, backlog),
+    CONNECT(fd: Int, name: Address, length: Int) => k.connect(fd, name, length),
+    ACCEPT(fd: Int, name: Named, length: Ptr) => k.accept(fd, name, length, 0),
+    ACCEPT4(fd: Int, name: Named, length: Ptr, flags: Type) => k.accept(fd, name, length, flags),
     SHUTDOWN(fd: Int, how: Int) => k.shut_down(fd, how),
-    GETSOCKNAME | GETPEERNAME(fd: Int, to: Ptr, length: Ptr) => k.socket_name(fd, to, length),
+    GETSOCKNAME(fd: Int, name: Named, length: Ptr) => k.socket_name(fd, name, length),
+    GETPEERNAME(fd: Int, name: Named, length: Ptr) => k.peer_name(fd, name, length),
     GETSOCKOPT(fd: Int, level: Int, name: Int, to: Ptr, length: Ptr) =>
-        k.socket_option(fd, level, name, to, length),
-    SETSOCKOPT(fd: Int, _: Int, _: Int) => k.socket(fd).and(Ok(0)).map_err(Abort::from),
-    BIND | CONNECT | LISTEN | ACCEPT | ACCEPT4(fd: Int) =>
-        k.socket(fd).and(Err(EINVAL)).map_err(Abort::from),
+        k.get_option(fd, (level, name), to, length),
+    SETSOCKOPT(fd: Int, level: Int, name: Int, from: Bytes, length: Int) =>
+        k.set_option(fd, (level, name), from, length),
+    SENDTO(fd: Int, from: Bytes, size: Size, flags: Msg, name: Address, length: Int) =>
+        k.send_to(fd, One(from, size), flags, name, length),
+    RECVFROM(fd: Int, to: Filled, size: Size, flags: Msg, name: Named, length: Ptr) =>
+        k.receive_with_sender(fd, One(to, size), flags, name, length),
+    SENDMSG(fd: Int, message: Ptr, flags: Msg) => k.send_message(fd, message, flags),
+    RECVMSG(fd: Int, message: Ptr, flags: Msg) => k.receive_message(fd, message, flags),
+    SENDMMSG(fd: Int, messages: Ptr, n: Int, flags: Msg) =>
+        k.send_messages(fd, messages, n as u32, flags),
+    RECVMMSG(fd: Int, messages: Ptr, n: Int, flags: Msg, timeout: Time) =>
+        k.receive_messages(fd, messages, n as u32, flags, timeout),
 
     BRK(end: Ptr) => k.move_break(end),
     MMAP(at: Ptr, size: Size, prot: Prot, flags: Map, fd: Int, offset: Long) =>
@@ -191,8 +210,8 @@ calls! { k;
     SET_ROBUST_LIST(head: Ptr, _: Size) => k.set_robust_list(head),
     GET_ROBUST_LIST(_: Int, head: Ptr, size: Ptr) => k.get_robust_list(head, size),
     // Libraries try these first, and do without.
-    CLONE3 | RSEQ | PIDFD_OPEN | OPENAT2 | IO_URING_SETUP | GET_MEMPOLICY | PKEY_ALLOC
-        | SPLICE(_: Ptr) => Err(ENOSYS.into()),
+    CLONE3 | RSEQ | PIDFD_OPEN | OPENAT2 | IO_URING_SETUP | GET_MEMPOLICY | PKEY_ALLOC(_: Ptr) =>
+        Err(ENOSYS.into()),
 
     RT_SIGACTION(signal: Sig, new: Ptr, old: Ptr, size: Size) =>
         k.set_action(signal, new, old, size),

@@ -57,9 +57,9 @@ impl Kernel {
         self.check_changeable(place)?;
         let is_link = matches!(kind, Some(Kind::Link(_)));
         let mode = mode & 0o7777 & !if is_link { 0 } else { self.process().umask };
-        // A FIFO joins only the guest's processes, and so the host needs none.
+        // A FIFO or a socket joins only the guest's processes, and so the host needs none.
         let on_host = self.tree.on_host(place.directory, Some(&place.name));
-        let on_host = on_host.filter(|_| !matches!(kind, Some(Kind::Fifo(_))));
+        let on_host = on_host.filter(|_| !matches!(kind, Some(Kind::Fifo(_) | Kind::Socket)));
         if let Some((mount, names)) = &on_host {
             self.host.attempt(|outside| match (&kind, &outside.folders[*mount]) {
                 (None, folder) => folder.create_file(names, mode),

@@ -47,6 +47,8 @@ pub enum Kind {
     Link(Vec<u8>),
     Device(Device),
     Fifo(Option<PipeId>),
+    /// The name of a Unix socket.
+    Socket,
     /// A device, socket or pipe of the host, which cannot be opened.
     Foreign,
     Generated(Generated),
@@ -70,7 +72,7 @@ impl Kind {
             }
             Kind::Device(_) => S_IFCHR,
             Kind::Fifo(_) => S_IFIFO,
-            Kind::Foreign => S_IFSOCK,
+            Kind::Socket | Kind::Foreign => S_IFSOCK,
         }
     }
 }

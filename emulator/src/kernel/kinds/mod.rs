@@ -11,15 +11,18 @@ pub mod path;
 pub mod pipe;
 pub mod regular;
 pub mod signal;
+pub mod socket;
 pub mod stream;
 pub mod terminal;
 pub mod text;
 pub mod timer;
 
 use std::any::Any;
+use std::collections::VecDeque;
 
 use polyemu_isa::linux::errno::*;
 
+use super::calls::Transfer;
 use super::files::FileId;
 use super::wait::Queue;
 use super::{Kernel, Outcome};
@@ -27,15 +30,26 @@ use super::{Kernel, Outcome};
 /// With `POLLRDNORM` and `POLLWRNORM`, which always go with them.
 pub const POLLIN: u32 = 0x41;
 pub const POLLOUT: u32 = 0x104;
+pub const POLLPRI: u32 = 2;
 pub const POLLERR: u32 = 8;
 pub const POLLHUP: u32 = 0x10;
+pub const POLLWRBAND: u32 = 0x200;
 pub const POLLRDHUP: u32 = 0x2000;
 
+pub const TIOCOUTQ: u32 = 0x5411;
 pub const FIONREAD: u32 = 0x541b;
 
 /// `events` if the condition holds, and otherwise none.
 pub fn events_if(condition: bool, events: u32) -> u32 {
     if condition { events } else { 0 }
+}
+
+/// Up to `count` of `bytes` after `skipped`.
+pub fn part_of(bytes: &VecDeque<u8>, skipped: usize, count: usize) -> Vec<u8> {
+    let ((front, back), end) = (bytes.as_slices(), bytes.len().min(skipped.saturating_add(count)));
+    let split = front.len();
+    let in_back = skipped.max(split) - split..end.max(split) - split;
+    [&front[skipped.min(split)..end.min(split)], &back[in_back]].concat()
 }
 
 /// What `fstat` and /proc tell of an open file that has no inode in the tree.
@@ -62,7 +76,7 @@ pub trait FileKind: Clone + 'static {
     /// Time or the host can make it ready, and `poll` has to be asked for that to be noticed.
     const IS_SAMPLED: bool = false;
 
-    /// Up to `count` bytes, which is not 0. None are the end of the file.
+    /// Up to `count` bytes. None are the end of the file.
     fn read(_: &mut Kernel, _: FileId, _offset: u64, _count: usize) -> Outcome<Vec<u8>> {
         Err(EINVAL.into())
     }
@@ -70,6 +84,15 @@ pub trait FileKind: Clone + 'static {
     /// Takes at least one of `bytes`, and tells how many.
     fn write(_: &mut Kernel, _: FileId, _offset: u64, _bytes: &[u8]) -> Outcome<usize> {
         Err(EINVAL.into())
+    }
+
+    /// A whole `read` call. Only a kind that has rules of its own for waiting replaces this.
+    fn read_to_guest(kernel: &mut Kernel, file: FileId, transfer: &Transfer) -> Outcome {
+        kernel.read_in_chunks(file, transfer)
+    }
+
+    fn write_from_guest(kernel: &mut Kernel, file: FileId, transfer: &Transfer) -> Outcome {
+        kernel.write_in_chunks(file, transfer)
     }
 
     /// The offset that `lseek` leads to.
@@ -108,6 +131,8 @@ pub struct Operations {
     pub is_sampled: bool,
     pub read: fn(&mut Kernel, FileId, u64, usize) -> Outcome<Vec<u8>>,
     pub write: fn(&mut Kernel, FileId, u64, &[u8]) -> Outcome<usize>,
+    pub read_to_guest: fn(&mut Kernel, FileId, &Transfer) -> Outcome,
+    pub write_from_guest: fn(&mut Kernel, FileId, &Transfer) -> Outcome,
     pub seek: fn(&mut Kernel, FileId, i64, i32) -> Result<u64, Errno>,
     pub poll: fn(&mut Kernel, FileId) -> u32,
     pub queues: fn(&Kernel, FileId) -> Vec<Queue>,
@@ -130,6 +155,8 @@ impl<K: FileKind> AnyKind for K {
             is_sampled: K::IS_SAMPLED,
             read: K::read,
             write: K::write,
+            read_to_guest: K::read_to_guest,
+            write_from_guest: K::write_from_guest,
             seek: K::seek,
             poll: K::poll,
             queues: K::queues,
@@ -171,6 +198,11 @@ impl Kernel {
 
     pub(super) fn identity(&self, file: FileId) -> Identity {
         (self.operations(file).identity)(self, file)
+    }
+
+    /// Whether it is an event counter, a timer or the like, whose contents are records.
+    pub(super) fn is_anonymous(&self, file: FileId) -> bool {
+        self.files[file].inode.is_none() && self.identity(file).file_type == 0
     }
 
     /// The answer of an `ioctl` that gives one `int`.
