@@ -68,6 +68,9 @@ pub struct Options {
     pub argv0: Option<Vec<u8>>,
     /// Without it, each program gets x86-64-v2 unless it or a library is marked as needing more.
     pub cpu: Option<crate::CpuLevel>,
+    /// The number of CPUs that the program is told of, up to 64; 0 stands for 1. Its threads take
+    /// turns all the same.
+    pub cpus: u32,
 }
 
 /// A host folder or file that the guest may use.

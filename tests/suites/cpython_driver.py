@@ -54,8 +54,9 @@ def main() -> None:
     logger = Logger()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         os.chdir(folder)
-        # No optional resource, and so no test that needs the outside network.
-        vars(importlib.import_module("test.support")).update(use_resources=[], verbose=0)
+        # Only this module means no more than loopback when it asks for the network.
+        resources = ["network"] if request["module"] == "test_socketserver" else []
+        vars(importlib.import_module("test.support")).update(use_resources=resources, verbose=0)
         module = importlib.import_module(f"test.{request['module']}")
         tests = flatten(unittest.defaultTestLoader.loadTestsFromModule(module))
         only, done = request["only"] and set(request["only"]), set(request["done"])

@@ -12,7 +12,7 @@ use super::fs::{self, Tree};
 use super::kinds::stream::{Input, Output};
 use super::kinds::terminal::{Terminal, TerminalFile};
 use super::random::Random;
-use super::task::{FIRST_PROCESS, Process, Thread};
+use super::task::{FIRST_PROCESS, INIT, Process, Thread};
 use crate::host::{Host, Outside};
 use crate::loader::{self, Format, STACK_SIZE, STACK_TOP};
 use crate::memory::{Content, Memory, Origin, PAGE};
@@ -86,10 +86,11 @@ impl Kernel {
             network: Default::default(),
             signalled_files: Default::default(),
             watchers: Default::default(),
+            ipc: Default::default(),
             locks: Vec::new(),
             terminal: on_terminal[0].then(Terminal::default),
             threads: BTreeMap::new(),
-            processes: BTreeMap::from([(FIRST_PROCESS, Process::first(fs::ROOT))]),
+            processes: BTreeMap::from([(INIT, Process::init()), (FIRST_PROCESS, Process::first())]),
             current,
             last_id: FIRST_PROCESS,
             call: Call::default(),

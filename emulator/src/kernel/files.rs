@@ -9,8 +9,8 @@ use polyemu_isa::linux::errno::*;
 use super::calls::LockOwner;
 use super::fs::InodeId;
 use super::kinds::{AnyKind, FileKind, Operations};
+use super::limits::Resource;
 use super::owner::Owner;
-use super::task::RLIMIT_NOFILE;
 use super::{Kernel, ensure};
 
 pub const O_RDONLY: u32 = 0;
@@ -147,7 +147,7 @@ impl Kernel {
     }
 
     pub(super) fn descriptor_limit(&self) -> usize {
-        self.process().limits[RLIMIT_NOFILE][0] as usize
+        self.limit(Resource::Descriptors) as usize
     }
 
     /// The lowest number from `lowest` on that is not in use.

@@ -8,18 +8,26 @@
 mod boot;
 mod calls;
 mod clock;
+mod delivery;
+mod exit;
 mod files;
 mod fs;
+#[allow(dead_code, unused_imports)]
+mod ipc;
 mod kinds;
+mod limits;
 mod net;
 mod owner;
 mod processor;
 mod random;
 mod scheduler;
+mod sharing;
 mod signal_frame;
 mod signals;
 mod strace;
+#[allow(dead_code)]
 mod task;
+mod tracee;
 mod user;
 mod wait;
 
@@ -57,6 +65,8 @@ pub enum Interruption {
     Fails,
     /// It starts again after a handler with `SA_RESTART`, and fails after any other.
     Restarts,
+    /// It starts again after any handler.
+    AlwaysRestarts,
     /// The handler has to wait.
     Deferred,
 }
@@ -102,6 +112,7 @@ pub struct Kernel {
     /// The files that have `O_ASYNC`, by their queues.
     signalled_files: BTreeSet<(wait::Queue, files::FileId)>,
     watchers: kinds::epoll::Watchers,
+    ipc: ipc::Ipc,
     locks: Vec<calls::Lock>,
     terminal: Option<kinds::terminal::Terminal>,
 

@@ -2,7 +2,6 @@
 //!
 //! Without [`crate::Options::cpu`], a program gets the lowest level that its ELF files ask for.
 
-use super::calls::Invocation;
 use super::{Kernel, Outcome};
 use crate::cpu::Platform;
 use crate::loader::{self, Format};
@@ -56,10 +55,9 @@ impl Kernel {
             return None;
         }
         let program = self.process().program.clone();
-        let (file, path) = (program.file?, program.path);
+        let file = program.file?;
         let content = self.pages_of(file, false).ok()?;
-        let (arguments, environment) = (program.arguments, program.environment);
-        self.start_program(file, content, Invocation { path, arguments, environment }).ok()?;
+        self.start_program(file, content, program.invocation).ok()?;
         self.choose_cpu(library.needed_cpu);
         Some(Ok(0))
     }

@@ -120,12 +120,14 @@ impl Kernel {
     }
 
     fn can_run(&self, thread: &Thread) -> bool {
-        thread.state == State::Ready && !self.processes[&thread.id.process].stopped
+        let is_held = thread.tracee.as_ref().is_some_and(|tracee| tracee.stop.is_some());
+        thread.state == State::Ready && !is_held && !self.processes[&thread.id.process].stopped
     }
 
     /// Ends the current thread's time slice.
     pub fn schedule(&mut self) {
         self.account();
+        self.update_sharers();
         self.poll_terminal(Some(Duration::ZERO));
         let mut place = self.current.thread;
         loop {
@@ -200,7 +202,7 @@ impl Kernel {
             self.remove_thread(previous.thread);
             let process = &self.processes[&previous.process];
             if process.has_ended() && process.parent == INIT && previous.process != FIRST_PROCESS {
-                self.processes.remove(&previous.process);
+                self.reap(previous.process);
             }
         }
         self.memory.switch_to(self.process().space);

@@ -19,6 +19,7 @@ const SA_RESTORER: u64 = 0x0400_0000;
 const SA_ONSTACK: u64 = 0x0800_0000;
 pub const SS_ONSTACK: u64 = 1;
 pub const SS_DISABLE: u64 = 2;
+pub const SS_AUTODISARM: u64 = 1 << 31;
 const RED_ZONE: u64 = 128;
 const DIRECTION_FLAG: u64 = 1 << 10;
 const SEGMENTS: u64 = 0x002b_0000_0000_0033;
@@ -53,11 +54,12 @@ impl AlternateStack {
     /// As a `stack_t`, for a thread whose stack pointer is given.
     pub fn words(self, stack_pointer: u64) -> [u64; 3] {
         let in_use = if self.holds(stack_pointer) { SS_ONSTACK } else { 0 };
+        let in_use = if self.auto_disarms { SS_AUTODISARM } else { in_use };
         [self.start, if self.size == 0 { SS_DISABLE } else { in_use }, self.size]
     }
 }
 
-fn save_floats(floats: &Floats, is_extended: bool) -> Vec<u8> {
+pub fn save_floats(floats: &Floats, is_extended: bool) -> Vec<u8> {
     let mut area = xsave::save(&floats.vectors(), floats.registers.mxcsr, &floats.x87()).to_vec();
     if !is_extended {
         area.truncate(FXSAVE_SIZE);
@@ -179,6 +181,8 @@ impl Kernel {
             .for_each(|(register, &value)| registers[register] = value);
         registers.rip = context[INSTRUCTION_POINTER];
         registers.rflags = user_flags(context[FLAGS]);
+        // As on Linux, an alternate stack that cannot be restored is no error.
+        let _ = self.replace_alternate_stack(std::array::from_fn(|i| context[STACK + i]));
         Ok(())
     }
 }

@@ -1,17 +1,21 @@
-//! Sending signals, and acting on them.
+//! Signals, and sending them. `delivery` acts on them.
 
-use super::task::{Change, Process, State};
+use super::limits::{Resource, UNLIMITED};
+use super::task::{Change, INIT, Process, State, Thread};
 use super::wait::Queue;
-use super::{Event, Kernel, USER_ID, user::pair};
+use super::{Kernel, USER_ID, user::pair};
+use crate::Signal;
 use crate::cpu::Trap;
-use crate::{Crash, Ending, Signal};
+
+pub const SIGHUP: Signal = Signal(1);
+pub const SIGXCPU: Signal = Signal(24);
 
 pub const SIG_DFL: u64 = 0;
 pub const SIG_IGN: u64 = 1;
 pub const SA_NOCLDWAIT: u64 = 2;
 pub const SA_RESTART: u64 = 0x1000_0000;
-const SA_NODEFER: u64 = 0x4000_0000;
-const SA_RESETHAND: u64 = 0x8000_0000;
+pub const SA_NODEFER: u64 = 0x4000_0000;
+pub const SA_RESETHAND: u64 = 0x8000_0000;
 
 pub const SI_USER: i32 = 0;
 pub const SI_TIMER: i32 = -2;
@@ -20,7 +24,7 @@ pub const SI_KERNEL: i32 = 0x80;
 
 pub const UNBLOCKABLE: u64 = bit(Signal::KILL) | bit(Signal::STOP);
 /// SIGSTOP, SIGTSTP, SIGTTIN and SIGTTOU.
-const STOPPING: u64 = 0xf * bit(Signal::STOP);
+pub const STOPPING: u64 = 0xf * bit(Signal::STOP);
 /// With SIGURG and SIGWINCH.
 const IGNORED_BY_DEFAULT: u64 =
     bit(Signal::CHLD) | bit(Signal::CONT) | bit(Signal(23)) | bit(Signal(28));
@@ -29,6 +33,10 @@ const MAX_QUEUED: usize = 4096;
 
 pub const fn bit(signal: Signal) -> u64 {
     1 << (signal.0 - 1)
+}
+
+pub fn set_of(queue: &[SignalInfo]) -> u64 {
+    queue.iter().fold(0, |set, info| set | bit(info.signal))
 }
 
 #[derive(Clone, Copy, Default)]
@@ -44,6 +52,8 @@ pub struct AlternateStack {
     pub start: u64,
     /// 0 if there is none.
     pub size: u64,
+    /// It is given up while a handler runs.
+    pub auto_disarms: bool,
 }
 
 #[derive(Clone)]
@@ -58,7 +68,27 @@ pub struct SignalInfo {
 impl SignalInfo {
     pub fn new(signal: Signal, code: i32, sender: u32) -> SignalInfo {
         let fields = [if sender == 0 { 0 } else { pair(sender, USER_ID) }, 0];
+        SignalInfo::with_fields(signal, code, fields)
+    }
+
+    pub fn with_fields(signal: Signal, code: i32, fields: [u64; 2]) -> SignalInfo {
         SignalInfo { signal, code, fields, trap: None }
+    }
+
+    pub fn set_sender(&mut self, sender: u32) {
+        self.fields[0] = pair(sender, USER_ID);
+    }
+
+    /// The id of the timer that sent it, and how often that has expired since.
+    pub fn timer(&self) -> Option<(i32, u32)> {
+        (self.code == SI_TIMER).then_some((self.fields[0] as i32, (self.fields[0] >> 32) as u32))
+    }
+
+    pub fn add_overrun(&mut self, count: u64) {
+        if let Some((id, overrun)) = self.timer() {
+            let total = count.saturating_add(overrun.into()).min(i32::MAX as u64);
+            self.fields[0] = pair(id as u32, total as u32);
+        }
     }
 
     /// As a `siginfo_t`.
@@ -95,51 +125,82 @@ impl Kernel {
         info: SignalInfo,
     ) -> bool {
         let signal = info.signal;
-        let Some(target) = self.processes.get_mut(&process).filter(|target| !target.has_ended())
-        else {
-            return true;
-        };
+        let target = self.processes.get_mut(&process).filter(|_| process != INIT);
+        let Some(target) = target.filter(|target| !target.has_ended()) else { return true };
         if matches!(signal, Signal::CONT | Signal::KILL) {
             let was_stopped = std::mem::take(&mut target.stopped);
             self.discard_signals(process, STOPPING);
             if was_stopped && signal == Signal::CONT {
                 self.tell_parent(process, Change::Continued);
             }
+        } else if bit(signal) & STOPPING != 0 {
+            self.discard_signals(process, bit(Signal::CONT));
         }
-        let is_candidate = |id: crate::ThreadId| {
-            id.process == process && thread.is_none_or(|only| only == id.thread)
+        let is_willing = |thread: &&Thread| thread.blocked & bit(signal) == 0;
+        let taker = match thread {
+            Some(thread) => self.live_thread(thread).filter(is_willing),
+            None => self.threads_of(process).find(is_willing),
         };
-        let mut candidates =
-            self.threads.values().filter(|t| is_candidate(t.id) && t.state != State::Ended);
-        if let Some(taker) = candidates.find(|candidate| candidate.blocked & bit(signal) == 0) {
-            if self.processes[&process].ignores(signal) {
+        if let Some(taker) = taker {
+            if self.processes[&process].ignores(signal) && taker.tracee.is_none() {
                 return true;
             }
-            self.make_ready(taker.id.thread);
+            let taker = taker.id.thread;
+            self.make_ready(taker);
+            if signal == Signal::KILL {
+                self.resume_tracee(taker, None);
+            }
         }
-        let target = self.processes.get_mut(&process).expect("found above");
-        let queue = match thread.and_then(|thread| self.threads.get_mut(&thread)) {
-            Some(thread) => &mut thread.pending,
-            None => &mut target.pending,
+        self.queue_signal(process, thread, info)
+    }
+
+    fn queue_signal(&mut self, process: u32, thread: Option<u32>, info: SignalInfo) -> bool {
+        let limit = self.processes[&process].limits[Resource::PendingSignals][0];
+        let is_over_limit = limit != UNLIMITED && self.queued_signals() >= limit;
+        let queue = match thread.map(|thread| self.threads.get_mut(&thread)) {
+            Some(Some(thread)) => &mut thread.pending,
+            Some(None) => return true,
+            None => &mut self.processes.get_mut(&process).expect("the target").pending,
         };
-        let merges = signal < FIRST_QUEUED || info.code == SI_TIMER;
-        if !merges && queue.len() >= MAX_QUEUED {
-            return false;
-        }
-        if !merges || queue.iter().all(|queued| queued.signal != signal) {
-            queue.push(info);
-        }
+        let is_full = is_over_limit || queue.len() >= MAX_QUEUED;
+        let mut alike = queue.iter_mut().filter(|queued| queued.signal == info.signal);
+        let is_new = match info.timer() {
+            // A timer has one place in the queue, which it never loses.
+            Some((id, overrun)) => {
+                alike
+                    .find(|queued| queued.timer().is_some_and(|timer| timer.0 == id))
+                    .map(|queued| queued.add_overrun(u64::from(overrun) + 1))
+                    .is_none()
+                    && queue.len() < 2 * MAX_QUEUED
+            }
+            None if info.signal >= FIRST_QUEUED && !is_full => true,
+            None if info.signal >= FIRST_QUEUED && info.code != SI_USER => return false,
+            None => alike.next().is_none(),
+        };
+        queue.extend(is_new.then_some(info));
         // Some wait for signals that they block.
         self.wake(Queue::Signals(process));
         true
+    }
+
+    /// In all processes.
+    pub(super) fn queued_signals(&self) -> u64 {
+        let shared = self.processes.values().map(|process| process.pending.len());
+        shared.chain(self.threads.values().map(|thread| thread.pending.len())).sum::<usize>() as u64
+    }
+
+    pub(super) fn signal_group(&mut self, group: u32, info: &SignalInfo) {
+        let members = self.processes.iter().filter(|(_, process)| process.group == group);
+        for id in members.map(|(&id, _)| id).collect::<Vec<_>>() {
+            self.send_signal(id, None, info.clone());
+        }
     }
 
     /// Wakes other threads for the signals of the process that the current one will not take.
     pub(super) fn pass_on_signals(&mut self) {
         let (process, own) = (self.current.process, self.thread());
         let refused = if own.state == State::Ended { !0 } else { own.blocked };
-        let waiting =
-            self.process().pending.iter().fold(0, |set, info| set | bit(info.signal)) & refused;
+        let waiting = set_of(&self.process().pending) & refused;
         if waiting == 0 {
             return;
         }
@@ -164,86 +225,5 @@ impl Kernel {
         for queue in threads.map(|thread| &mut thread.pending).chain(shared) {
             queue.retain(|info| bit(info.signal) & set == 0);
         }
-    }
-
-    /// Acts at once on a signal that an instruction raised. It cannot be blocked or ignored.
-    pub fn raise(&mut self, trap: Trap) {
-        let signal = trap.signal;
-        if self.thread().blocked & bit(signal) != 0 || self.process().ignores(signal) {
-            self.process_mut().action_mut(signal).handler = SIG_DFL;
-        }
-        self.act_on(SignalInfo {
-            signal,
-            code: trap.code,
-            fields: [trap.address, 0],
-            trap: Some(trap),
-        });
-    }
-
-    pub(super) fn pending_signals(&self) -> u64 {
-        let pending = self.thread().pending.iter().chain(&self.process().pending);
-        pending.fold(0, |set, info| set | bit(info.signal))
-    }
-
-    /// The signal of `set` that is taken next.
-    pub(super) fn first_pending(&self, set: u64) -> Option<Signal> {
-        let pending = self.pending_signals() & set;
-        let urgent = if pending & bit(Signal::KILL) != 0 { bit(Signal::KILL) } else { pending };
-        (urgent != 0).then(|| Signal(urgent.trailing_zeros() as u8 + 1))
-    }
-
-    pub(super) fn take_signal(&mut self, set: u64) -> Option<SignalInfo> {
-        let signal = self.first_pending(set)?;
-        let take = |queue: &mut Vec<SignalInfo>| {
-            queue.iter().position(|info| info.signal == signal).map(|index| queue.remove(index))
-        };
-        take(&mut self.thread_mut().pending).or_else(|| take(&mut self.process_mut().pending))
-    }
-
-    /// Acts on one pending signal of the current thread, if there is any.
-    pub(super) fn deliver_signal(&mut self) -> bool {
-        if let Some(info) = self.take_signal(!self.thread().blocked) {
-            self.act_on(info);
-        } else if let Some(blocked) = self.thread_mut().usually_blocked.take() {
-            self.thread_mut().blocked = blocked;
-        } else {
-            return false;
-        }
-        true
-    }
-
-    pub(super) fn act_on(&mut self, info: SignalInfo) {
-        let (signal, action) = (info.signal, self.process().action(info.signal));
-        if self.process().ignores(signal) {
-            return;
-        }
-        if action.handler == SIG_DFL && bit(signal) & STOPPING != 0 {
-            self.process_mut().stopped = true;
-            return self.tell_parent(self.current.process, Change::Stopped(signal));
-        }
-        if action.handler == SIG_DFL {
-            return self.kill_with(signal, info.trap);
-        }
-        if self.enter_handler(&info, action).is_err() {
-            return self
-                .kill_with(Signal::SEGV, info.trap.filter(|trap| trap.signal == Signal::SEGV));
-        }
-        let itself = if action.flags & SA_NODEFER == 0 { bit(signal) } else { 0 };
-        self.thread_mut().blocked |= (action.mask | itself) & !UNBLOCKABLE;
-        if action.flags & SA_RESETHAND != 0 {
-            self.process_mut().action_mut(signal).handler = SIG_DFL;
-        }
-        self.events.push(Event::Signal(self.current, signal, Some(action.handler)));
-    }
-
-    pub(super) fn kill_with(&mut self, signal: Signal, trap: Option<Trap>) {
-        let (thread, address) = (self.current, self.registers().rip);
-        self.events.push(Event::Signal(thread, signal, None));
-        self.end_process(Ending::Killed(Crash {
-            signal,
-            thread,
-            address,
-            fault: trap.map(|trap| trap.fault),
-        }));
     }
 }

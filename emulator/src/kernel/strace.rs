@@ -121,7 +121,11 @@ pub fn describe_result(number: u64, result: Option<i64>) -> String {
     let Some(result) = result else { return "?".to_owned() };
     match Errno::from_result(result as u64).and_then(|errno| errno.name().zip(errno.message())) {
         Some((name, message)) => format!("-1 {name} ({message})"),
-        None if matches!(number, syscall::MMAP | syscall::MREMAP | syscall::BRK) => {
+        None if matches!(
+            number,
+            syscall::MMAP | syscall::MREMAP | syscall::SHMAT | syscall::BRK
+        ) =>
+        {
             format!("{result:#x}")
         }
         None => result.to_string(),

@@ -1,31 +1,27 @@
-//! Threads and processes, and how they end.
+//! Threads and processes.
 
 use polyemu_isa::linux::errno::*;
 
-use super::calls::Call;
+use super::calls::{Call, Invocation};
 use super::files::Descriptor;
-use super::fs::InodeId;
-use super::scheduler::Aftermath;
-use super::signals::{Action, AlternateStack, SA_NOCLDWAIT, SIG_IGN, SignalInfo};
-use super::wait::Queue;
+use super::fs::{InodeId, ROOT};
+use super::limits::{Limits, Resource};
+use super::sharing::Sharing;
+use super::signals::{Action, AlternateStack, SignalInfo};
+use super::tracee::Tracee;
 use super::{Kernel, USER_ID, ensure, user::pair};
 use crate::cpu::Context;
-use crate::loader::STACK_SIZE;
-use crate::memory::SpaceId;
-use crate::{Ending, Signal, ThreadId};
+use crate::memory::{Space, SpaceId};
+use crate::{Signal, ThreadId};
 
-/// The parent of the first process and of orphans. It runs no code.
+/// The parent of the first process and of orphans. It runs no code, and ignores every signal.
 pub const INIT: u32 = 1;
 pub const FIRST_PROCESS: u32 = 100;
 pub const MAX_THREADS: usize = 4096;
 pub const MAX_PROCESSES: usize = 1024;
-pub const MAX_DESCRIPTORS: u64 = 16384;
-const MAX_ID: u32 = 1 << 22;
-
-pub const RLIMIT_STACK: usize = 3;
-const RLIMIT_CORE: usize = 4;
-const RLIMIT_NPROC: usize = 6;
-pub const RLIMIT_NOFILE: usize = 7;
+pub const MAX_ID: u32 = 1 << 22;
+/// Of a thread's name.
+pub const LONGEST_NAME: usize = 15;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum State {
@@ -35,6 +31,22 @@ pub enum State {
     Ended,
 }
 
+/// What a thread passes on to those that it creates, and keeps across `execve`.
+#[derive(Clone, Default)]
+pub struct Attributes {
+    pub name: Vec<u8>,
+    pub personality: u32,
+    pub gains_no_privileges: bool,
+    pub keeps_capabilities: bool,
+    /// These only read back: the scheduler treats all threads alike, and timers are exact.
+    pub nice: i32,
+    pub policy: u32,
+    pub resets_on_fork: bool,
+    pub io_priority: u32,
+    pub excluded_cpus: u64,
+    pub timer_slack: Option<u64>,
+}
+
 #[derive(Clone, Default)]
 pub struct Thread {
     pub id: ThreadId,
@@ -42,15 +54,18 @@ pub struct Thread {
     pub(super) state: State,
     /// A system call that has to be made again before the thread can run.
     pub(super) call: Option<Call>,
-    pub(super) name: Vec<u8>,
+    pub(super) attributes: Attributes,
     pub(super) blocked: u64,
     /// The mask to go back to after a call such as `sigsuspend`.
     pub(super) usually_blocked: Option<u64>,
     pub(super) pending: Vec<SignalInfo>,
     pub(super) alternate_stack: AlternateStack,
+    pub(super) parent_death_signal: Option<Signal>,
+    pub(super) tracee: Option<Tracee>,
     /// A futex to clear and wake when the thread ends.
     pub(super) clear_on_exit: u64,
     pub(super) robust_list: u64,
+    pub(super) started: u64,
     pub(super) cpu_time: u64,
 }
 
@@ -58,12 +73,16 @@ pub struct Thread {
 #[derive(Clone, Default)]
 pub struct Program {
     pub(super) file: Option<InodeId>,
-    pub(super) path: Vec<u8>,
+    pub(super) invocation: Invocation,
     pub(super) processor: super::processor::Processor,
-    pub(super) arguments: Vec<Vec<u8>>,
-    pub(super) environment: Vec<Vec<u8>>,
+    /// Where the arguments start, where the environment does, and where that ends.
+    pub(super) strings: [u64; 3],
+    pub(super) first_stack_pointer: u64,
     pub entry: u64,
     pub auxiliary_vector: Vec<u8>,
+    pub(super) is_undumpable: bool,
+    /// The commands of `membarrier` that it has registered for.
+    pub(super) barriers: u32,
 }
 
 /// How a process ended, or that it stopped or went on.
@@ -71,6 +90,8 @@ pub struct Program {
 pub enum Change {
     Exited(u8),
     Killed(Signal),
+    /// Stopped for its tracer.
+    Trapped(Signal),
     Stopped(Signal),
     Continued,
 }
@@ -81,7 +102,7 @@ impl Change {
         match self {
             Change::Exited(status) => u32::from(status) << 8,
             Change::Killed(signal) => signal.0.into(),
-            Change::Stopped(signal) => u32::from(signal.0) << 8 | 0x7f,
+            Change::Trapped(signal) | Change::Stopped(signal) => u32::from(signal.0) << 8 | 0x7f,
             Change::Continued => 0xffff,
         }
     }
@@ -91,10 +112,24 @@ impl Change {
         let (code, status) = match self {
             Change::Exited(status) => (1, status),
             Change::Killed(signal) => (2, signal.0),
+            Change::Trapped(signal) => (4, signal.0),
             Change::Stopped(signal) => (5, signal.0),
             Change::Continued => (6, Signal::CONT.0),
         };
-        SignalInfo { signal, code, fields: [pair(child, USER_ID), status.into()], trap: None }
+        SignalInfo::with_fields(signal, code, [pair(child, USER_ID), status.into()])
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Usage {
+    pub cpu_time: u64,
+    pub peak_pages: u64,
+}
+
+impl Usage {
+    pub fn and(self, other: Usage) -> Usage {
+        let cpu_time = self.cpu_time + other.cpu_time;
+        Usage { cpu_time, peak_pages: self.peak_pages.max(other.peak_pages) }
     }
 }
 
@@ -102,15 +137,17 @@ impl Change {
 pub struct Process {
     pub program: Program,
     pub(super) parent: u32,
+    /// The thread of the parent that made it, or that took it over.
+    pub(super) parent_thread: u32,
     pub(super) group: u32,
     pub(super) session: u32,
     pub(super) space: SpaceId,
     pub(super) descriptors: Vec<Option<Descriptor>>,
     pub(super) directory: InodeId,
     pub(super) umask: u32,
-    /// Soft and hard.
-    pub(super) limits: [[u64; 2]; 16],
+    pub(super) limits: Limits,
     pub(super) actions: [Action; 64],
+    pub(super) sharing: Sharing,
     pub(super) pending: Vec<SignalInfo>,
     pub(super) exit_signal: Signal,
     pub(super) stopped: bool,
@@ -118,36 +155,54 @@ pub struct Process {
     pub(super) change: Option<Change>,
     /// It came from `vfork`, and has neither ended nor called `execve`.
     pub(super) holds_parent: bool,
-    pub(super) cpu_time: u64,
-    pub(super) children_cpu_time: u64,
+    pub(super) has_executed: bool,
+    pub(super) is_subreaper: bool,
+    pub(super) refuses_huge_pages: bool,
+    pub(super) oom_score_adjustment: i32,
+    /// Those of its first thread, once that has ended.
+    pub(super) leader: Attributes,
+    /// No two processes start at the same time.
+    pub(super) started: u64,
+    /// Its peak is that of the address spaces that it has left.
+    pub(super) usage: Usage,
+    pub(super) children_usage: Usage,
 }
 
 impl Process {
-    pub(super) fn first(directory: InodeId) -> Process {
-        let mut limits = [[u64::MAX; 2]; 16];
-        limits[RLIMIT_STACK][0] = STACK_SIZE;
-        limits[RLIMIT_CORE][0] = 0;
-        limits[RLIMIT_NPROC] = [MAX_THREADS as u64; 2];
-        limits[RLIMIT_NOFILE] = [1024, MAX_DESCRIPTORS];
+    pub(super) fn first() -> Process {
         Process {
             program: Program::default(),
             parent: INIT,
+            parent_thread: INIT,
             group: FIRST_PROCESS,
             session: FIRST_PROCESS,
             space: 0,
             descriptors: Vec::new(),
-            directory,
+            directory: ROOT,
             umask: 0o022,
-            limits,
+            limits: Limits::default(),
             actions: [Action::default(); 64],
+            sharing: Sharing::default(),
             pending: Vec::new(),
             exit_signal: Signal::CHLD,
             stopped: false,
             change: None,
             holds_parent: false,
-            cpu_time: 0,
-            children_cpu_time: 0,
+            has_executed: false,
+            is_subreaper: false,
+            refuses_huge_pages: false,
+            oom_score_adjustment: 0,
+            leader: Attributes::default(),
+            started: 0,
+            usage: Usage::default(),
+            children_usage: Usage::default(),
         }
+    }
+
+    pub(super) fn init() -> Process {
+        let leader = Attributes { name: b"init".into(), ..Attributes::default() };
+        let (group, session, space) = (INIT, INIT, SpaceId::MAX);
+        Process { parent: 0, parent_thread: 0, group, session, space, leader, ..Process::first() }
     }
 
     pub(super) fn has_ended(&self) -> bool {
@@ -164,96 +219,71 @@ impl Kernel {
         self.live_threads().filter(move |thread| thread.id.process == process)
     }
 
+    pub(super) fn live_thread(&self, id: u32) -> Option<&Thread> {
+        self.threads.get(&id).filter(|thread| thread.state != State::Ended)
+    }
+
+    /// The thread with this id; 0 stands for the caller. A process's first thread counts until the
+    /// process is reaped.
+    pub(super) fn find_task(&self, id: i32) -> Result<ThreadId, Errno> {
+        let id = if id == 0 { self.current.thread } else { id as u32 };
+        let leader = || self.processes.get(&id).map(|_| ThreadId { process: id, thread: id });
+        self.live_thread(id).map(|thread| thread.id).or_else(leader).ok_or(ESRCH)
+    }
+
+    /// The process of the thread with this id.
+    pub(super) fn process_by_id(&self, id: i32) -> Result<&Process, Errno> {
+        Ok(&self.processes[&self.find_task(id)?.process])
+    }
+
+    /// A process that is known to exist.
+    pub(super) fn process_at(&mut self, id: u32) -> &mut Process {
+        self.processes.get_mut(&id).expect("the caller has found it")
+    }
+
+    pub(super) fn attributes(&self, task: ThreadId) -> &Attributes {
+        let own = self.live_thread(task.thread).map(|thread| &thread.attributes);
+        own.unwrap_or_else(|| &self.processes[&task.process].leader)
+    }
+
+    pub(super) fn attributes_mut(&mut self, task: ThreadId) -> &mut Attributes {
+        match self.threads.get_mut(&task.thread).filter(|thread| thread.state != State::Ended) {
+            Some(thread) => &mut thread.attributes,
+            None => &mut self.processes.get_mut(&task.process).expect("a task's process").leader,
+        }
+    }
+
+    pub(super) fn space_of(&self, process: u32) -> Option<&Space> {
+        let process = self.processes.get(&process).filter(|process| !process.has_ended())?;
+        self.memory.space(process.space)
+    }
+
+    /// Does `work` with the memory of another process in place of the current one's.
+    pub(super) fn in_memory_of<T>(&mut self, process: u32, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.memory.switch_to(self.processes[&process].space);
+        let result = work(self);
+        self.memory.switch_to(self.process().space);
+        result
+    }
+
+    /// What a process has used up to now.
+    pub(super) fn usage_of(&self, process: u32) -> Usage {
+        let cpu_time = if process == self.current.process { self.unaccounted_time() } else { 0 };
+        let peak_pages = self.space_of(process).map_or(0, Space::peak_pages);
+        self.processes[&process].usage.and(Usage { cpu_time, peak_pages })
+    }
+
     pub(super) fn new_id(&mut self) -> Result<u32, Errno> {
+        let zombies = self.processes.values().filter(|process| process.has_ended()).count();
         ensure(self.threads.len() < MAX_THREADS, EAGAIN)?;
+        ensure(((self.threads.len() + zombies) as u64) < self.limit(Resource::Threads), EAGAIN)?;
         loop {
             self.last_id =
                 if self.last_id + 1 < MAX_ID { self.last_id + 1 } else { FIRST_PROCESS + 1 };
-            if !self.threads.contains_key(&self.last_id)
-                && !self.processes.contains_key(&self.last_id)
-            {
+            if self.find_task(self.last_id as i32).is_err() {
                 return Ok(self.last_id);
             }
         }
-    }
-
-    pub(super) fn end_thread(&mut self, status: u8) {
-        if self.threads_of(self.current.process).nth(1).is_none() {
-            return self.end_process(Ending::Exited(status));
-        }
-        self.release_futexes();
-        self.thread_mut().state = State::Ended;
-        self.pass_on_signals();
-    }
-
-    pub(super) fn end_other_threads(&mut self) {
-        let current = self.current;
-        let ids = self.threads.values().map(|thread| thread.id);
-        let others = ids.filter(|id| id.process == current.process && *id != current);
-        others.collect::<Vec<_>>().into_iter().for_each(|id| _ = self.remove_thread(id.thread));
-    }
-
-    /// Gives up an address space that the current process has stopped using.
-    pub(super) fn leave_space(&mut self, space: SpaceId) {
-        if !self.processes.values().any(|process| process.space == space && !process.has_ended()) {
-            self.memory.remove_space(space);
-        }
-        self.process_mut().holds_parent = false;
-        self.wake(Queue::Children(self.process().parent));
-    }
-
-    pub(super) fn end_process(&mut self, ending: Ending) {
-        self.suspect_cpu(&ending);
-        let id = self.current.process;
-        let is_alone = self.live_threads().all(|thread| thread.id.process == id);
-        if id == FIRST_PROCESS && is_alone {
-            // Nothing is torn down, so that the program can still be looked at.
-            return self.halt(ending);
-        }
-        let change = match &ending {
-            Ending::Killed(crash) => Change::Killed(crash.signal),
-            _ => Change::Exited(ending.status()),
-        };
-        self.release_futexes();
-        self.end_other_threads();
-        self.abandon_call(self.current.thread);
-        self.close_descriptors(|_| true);
-        self.clock.timers.retain(|key, _| key.process() != Some(id));
-        self.account();
-        self.thread_mut().state = State::Ended;
-        self.process_mut().change = Some(change);
-        if id == FIRST_PROCESS {
-            self.aftermath = Some(Aftermath::new(ending, self.thread().clone(), self.now()));
-        } else {
-            self.leave_space(self.process().space);
-            self.set_program_file(None);
-        }
-        self.processes.retain(|_, child| child.parent != id || !child.has_ended());
-        self.processes
-            .values_mut()
-            .filter(|child| child.parent == id)
-            .for_each(|child| child.parent = INIT);
-        self.tell_parent(id, change);
-        let parent = self.processes.get(&self.process().parent);
-        let action = parent.map(|parent| parent.action(Signal::CHLD));
-        if action
-            .is_some_and(|action| action.handler == SIG_IGN || action.flags & SA_NOCLDWAIT != 0)
-        {
-            self.process_mut().parent = INIT;
-        }
-    }
-
-    pub(super) fn tell_parent(&mut self, child: u32, change: Change) {
-        const SA_NOCLDSTOP: u64 = 1;
-        let process = self.processes.get_mut(&child).expect("the child has just changed");
-        process.change = Some(change);
-        let (parent, ended) = (process.parent, process.has_ended());
-        let signal = if ended { process.exit_signal } else { Signal::CHLD };
-        let wants_stops = |parent: &Process| parent.action(Signal::CHLD).flags & SA_NOCLDSTOP == 0;
-        if signal.0 != 0 && (ended || self.processes.get(&parent).is_some_and(wants_stops)) {
-            self.send_signal(parent, None, change.info(signal, child));
-        }
-        self.wake(Queue::Children(parent));
     }
 
     pub(super) fn set_program_file(&mut self, file: Option<InodeId>) {

@@ -7,6 +7,8 @@
 
 use std::collections::BTreeSet;
 
+use polyemu_isa::linux::errno::Errno;
+
 use super::Kernel;
 use super::calls::{Call, FutexKey};
 use super::files::FileId;
@@ -28,8 +30,16 @@ pub enum Queue {
     /// News of a child of this process.
     Children(u32),
     FileLocks,
-    InheritingLocks,
+    /// A child of `vfork` has no more use for its parent's memory.
+    Released(u32),
+    ProcessEnd(u32),
+    /// The end of any thread, which may own a priority-inheriting lock.
+    LockOwners,
     Futex(FutexKey),
+    /// By System V id.
+    Semaphores(i32),
+    Messages(i32),
+    PosixMessages(super::ipc::PosixQueueId),
 }
 
 #[derive(Clone, Default)]
@@ -84,6 +94,15 @@ impl Kernel {
         }
         self.waiters.queued.extend(queues.iter().map(|&queue| (queue, *serial, thread)));
         *old = queues;
+    }
+
+    /// Ends the call that another thread waits in, which then is not made again.
+    pub(super) fn complete_call(&mut self, thread: u32, result: Result<u64, Errno>) {
+        self.requeue(thread, Vec::new());
+        self.make_ready(thread);
+        if let Some(call) = self.threads.get_mut(&thread).and_then(|thread| thread.call.as_mut()) {
+            call.result = Some(result);
+        }
     }
 
     /// Leaves the current call with its thread, to be made again.

@@ -36,7 +36,7 @@ pub struct Grant {
 }
 
 impl Protection {
-    fn allows(self, intent: Intent) -> bool {
+    pub(crate) fn allows(self, intent: Intent) -> bool {
         match intent {
             // The CPU has no pages that can be written or run but not read.
             Intent::Read => self.read || self.write || self.execute,

@@ -117,6 +117,15 @@ impl Content {
         self.pages.get(&page)
     }
 
+    /// How many pages of `range` are in memory.
+    pub fn resident_in(&self, range: std::ops::Range<u64>) -> u64 {
+        self.pages.range(range).count() as u64
+    }
+
+    pub(super) fn drop_pages(&mut self, range: std::ops::Range<u64>) {
+        self.pages.extract_if(range, |_, _| true).for_each(drop);
+    }
+
     pub(super) fn frame(&mut self, page: u64, pool: &Rc<Pool>) -> Result<&mut Frame, OutOfMemory> {
         if !self.pages.contains_key(&page) {
             let frame = pool.allocate()?;

@@ -5,6 +5,7 @@ mod access;
 mod content;
 mod frames;
 mod held;
+mod marks;
 mod space;
 
 use std::collections::BTreeMap;
@@ -16,6 +17,7 @@ pub use access::{Denial, Grant, Intent};
 pub use content::{Content, Contents, Handle, Origin, read_at, read_fully, write_at};
 pub use frames::{ARENA_SIZE, Frame, OutOfMemory, Pool};
 pub use held::archived;
+pub use marks::Marks;
 pub use space::{Backing, Region, Space};
 
 pub const PAGE: u64 = 4096;
@@ -160,13 +162,19 @@ impl Memory {
     /// Drops the private pages of `range`, which then show their backing, or zeroes, again.
     pub fn discard(&mut self, range: Range<u64>) {
         self.disturb(&range);
+        self.space.earlier_peak = self.space.peak_pages();
         self.space.pages.extract_if(range, |_, _| true).for_each(drop);
     }
 
     pub fn map(&mut self, range: Range<u64>, protection: Protection, backing: Option<Backing>) {
-        if !range.is_empty() {
-            self.discard(range.clone());
-            self.space.replace(range.clone(), Some(Region { end: range.end, protection, backing }));
+        let region = Region { end: range.end, protection, backing, marks: Marks::default() };
+        self.map_region(range.start, region);
+    }
+
+    pub fn map_region(&mut self, start: u64, region: Region) {
+        if start < region.end {
+            self.discard(start..region.end);
+            self.space.replace(start..region.end, Some(region));
         }
     }
 
@@ -178,13 +186,12 @@ impl Memory {
     }
 
     pub fn protect(&mut self, range: Range<u64>, protection: Protection) {
-        let changing =
-            self.space.regions(range.clone()).filter(|(_, r)| r.protection != protection);
-        let changing: Vec<_> = changing.map(|(start, region)| (start, region.clone())).collect();
-        for (start, region) in changing {
-            let part = start.max(range.start)..region.end.min(range.end);
-            self.disturb(&part);
-            self.space.replace(part.clone(), Some(Region { end: part.end, protection, ..region }));
+        for (part, region) in self.space.parts(range) {
+            if region.protection != protection {
+                self.disturb(&part);
+                self.space
+                    .replace(part.clone(), Some(Region { end: part.end, protection, ..region }));
+            }
         }
     }
 
@@ -196,7 +203,8 @@ impl Memory {
         let pages: Vec<_> = self.space.pages.extract_if(kept, |_, _| true).collect();
         self.unmap(from);
         let shifted = |old: Backing| Backing { shift: old.shift.wrapping_sub(distance), ..old };
-        self.map(to, region.protection, region.backing.map(shifted));
+        let backing = region.backing.map(shifted);
+        self.map_region(to.start, Region { end: to.end, backing, ..region });
         let moved = pages.into_iter().map(|(page, frame)| (page.wrapping_add(distance), frame));
         self.space.pages.extend(moved);
     }
@@ -225,6 +233,12 @@ impl Memory {
             frame.write(within, &bytes[part]);
         }
         Ok(())
+    }
+
+    /// Makes whole pages of a content that began as zeroes read as zeroes again.
+    pub fn punch_content(&mut self, handle: &Handle, range: Range<u64>) {
+        self.contents[handle].drop_pages(range);
+        self.invalidate(Stale::CodeAddresses);
     }
 
     pub fn resize_content(&mut self, handle: &Handle, size: u64) -> Result<(), OutOfMemory> {

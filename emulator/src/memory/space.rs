@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::Protection;
 use super::content::Handle;
 use super::frames::Frame;
+use super::{Marks, Protection};
 
 /// Where mappings go when the guest leaves the choice to us.
 const MMAP_AREA: Range<u64> = 0x6000_0000_0000..0x7fff_0000_0000;
@@ -16,6 +16,7 @@ pub struct Region {
     pub protection: Protection,
     /// `None` for private zeroed memory.
     pub backing: Option<Backing>,
+    pub marks: Marks,
 }
 
 #[derive(Clone)]
@@ -45,7 +46,7 @@ impl Region {
     }
 
     fn continues(&self, other: &Region) -> bool {
-        self.protection == other.protection
+        (self.protection, self.marks) == (other.protection, other.marks)
             && match (&self.backing, &other.backing) {
                 (None, None) => true,
                 (Some(a), Some(b)) => {
@@ -66,12 +67,17 @@ pub struct Space {
     pub(super) pages: BTreeMap<u64, Frame>,
     /// From the start of the heap to the program break.
     pub heap: Range<u64>,
+    /// Those that new mappings get.
+    pub new_marks: Marks,
+    /// The most pages that there were before some were dropped.
+    pub(super) earlier_peak: u64,
 }
 
 impl Default for Space {
     fn default() -> Space {
         let gaps = BTreeSet::from([(MMAP_AREA.end - MMAP_AREA.start, MMAP_AREA.start)]);
-        Space { regions: BTreeMap::new(), gaps, pages: BTreeMap::new(), heap: 0..0 }
+        let (regions, pages, new_marks) = Default::default();
+        Space { regions, gaps, pages, heap: 0..0, new_marks, earlier_peak: 0 }
     }
 }
 
@@ -85,14 +91,21 @@ impl Space {
         self.regions.len()
     }
 
-    /// The numbers of pages that are mapped, and of private ones that were touched.
-    pub fn page_counts(&self) -> (u64, u64) {
-        let bytes: u64 = self.regions.iter().map(|(start, region)| region.end - start).sum();
-        (bytes / super::PAGE, self.resident_pages())
-    }
-
+    /// The number of private pages that were touched.
     pub fn resident_pages(&self) -> u64 {
         self.pages.len() as u64
+    }
+
+    pub fn resident_in(&self, range: Range<u64>) -> u64 {
+        self.pages.range(range).count() as u64
+    }
+
+    pub fn first_resident(&self, from: u64) -> Option<u64> {
+        self.pages.range(from..).next().map(|(&page, _)| page)
+    }
+
+    pub fn peak_pages(&self) -> u64 {
+        self.earlier_peak.max(self.resident_pages())
     }
 
     /// The regions that overlap `range`, with their starts.
@@ -189,8 +202,8 @@ mod tests {
 
     fn map(space: &mut Space, start: u64, pages: u64) {
         let end = start + pages * PAGE;
-        space
-            .replace(start..end, Some(Region { end, protection: Protection::DATA, backing: None }));
+        let (protection, marks) = (Protection::DATA, Marks::default());
+        space.replace(start..end, Some(Region { end, protection, backing: None, marks }));
     }
 
     #[test]

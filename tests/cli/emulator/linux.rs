@@ -42,10 +42,17 @@ macro_rules! families {
 }
 
 families! {
+    children,
+    clocks,
     identity,
+    limits,
+    mappings,
     pipes,
     polling,
+    scheduling,
+    signalling,
     tcp,
+    tracing,
     transfers,
     udp,
     unix_sockets,

@@ -43,6 +43,9 @@ impl Kernel {
         const CLOSE_RANGE_CLOEXEC: u32 = 4;
         const CLOSE_RANGE_UNSHARE: u32 = 2;
         ensure(first <= last && flags & !(CLOSE_RANGE_UNSHARE | CLOSE_RANGE_CLOEXEC) == 0, EINVAL)?;
+        if flags & CLOSE_RANGE_UNSHARE != 0 {
+            self.unshare_descriptors();
+        }
         for fd in first as usize..self.process().descriptors.len().min(last as usize + 1) {
             // Not all of them are open.
             let _ = match flags & CLOSE_RANGE_CLOEXEC {

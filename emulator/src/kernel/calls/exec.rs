@@ -5,20 +5,22 @@ use polyemu_isa::linux::errno::*;
 
 use crate::cpu::Context;
 use crate::kernel::clock::TimerKey;
-use crate::kernel::fs::{AT_FDCWD, InodeId, MAY_EXECUTE, S_IFREG};
+use crate::kernel::fs::{
+    AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, InodeId, MAY_EXECUTE, S_IFLNK, S_IFREG,
+};
 use crate::kernel::signals::{Action, SIG_IGN};
-use crate::kernel::task::{RLIMIT_STACK, Thread};
+use crate::kernel::task::{Attributes, LONGEST_NAME, Program, Thread};
 use crate::kernel::{Event, Kernel, Outcome, ensure};
 use crate::loader::{self, Executable, Format, PROGRAM_BASE, STACK_SIZE, STACK_TOP, Startup};
-use crate::memory::{Handle, Space, page_floor};
-use crate::{Protection, ThreadId};
+use crate::memory::{Handle, PAGE, Space};
+use crate::{Protection, Signal, ThreadId};
 
 const LONGEST_ARGUMENT: usize = 128 << 10;
 /// For all arguments and the environment, with their pointers.
 const ARGUMENT_SPACE: usize = STACK_SIZE as usize / 4;
-const LARGEST_STACK: u64 = 1 << 31;
 const DEEPEST_SCRIPT: usize = 5;
 
+#[derive(Clone, Default)]
 pub struct Invocation {
     pub path: Vec<u8>,
     pub arguments: Vec<Vec<u8>>,
@@ -44,10 +46,16 @@ impl Kernel {
         environment: u64,
         flags: u32,
     ) -> Outcome {
+        ensure(flags & !(AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW) == 0, EINVAL)?;
         let inode = self.inode_at(at, path, flags)?;
+        ensure(self.tree[inode].kind.file_type() != S_IFLNK, ELOOP)?;
         let content = self.open_program(inode)?;
         let mut path = self.read_path(path)?;
         if at != AT_FDCWD && !path.starts_with(b"/") {
+            // The interpreter of a script could not open it by this name.
+            let format = loader::recognise(&self.memory.contents[&content]);
+            let is_script = matches!(format, Ok(Format::Script { .. }));
+            ensure(!(is_script && self.descriptor(at)?.close_on_exec), ENOENT)?;
             let separator = if path.is_empty() { "" } else { "/" };
             path.splice(..0, format!("/dev/fd/{at}{separator}").into_bytes());
         }
@@ -134,38 +142,41 @@ impl Kernel {
                 format!("its arguments and environment take more than {ARGUMENT_SPACE} bytes"),
             ));
         }
+        let path = invocation.path.escape_ascii();
+        tracing::debug!(process = self.current.process, %path, "program started");
         self.shed_program(&invocation.path);
         self.set_program_file(Some(inode));
         // If memory runs out, the machine stops before the next instruction.
         self.load(&content, &executable, interpreter.as_ref(), invocation);
         self.events.push(Event::Mapped(self.current.process, 0..u64::MAX));
+        if self.thread().tracee.is_some() {
+            self.signal_self(Signal::TRAP);
+        }
         Ok(())
     }
 
     /// Leaves a process of one thread, with an empty address space.
     fn shed_program(&mut self, path: &[u8]) {
-        self.release_futexes();
-        self.end_other_threads();
         let id = self.current.process;
-        let Thread { blocked, pending, cpu_time, .. } =
-            self.remove_thread(self.current.thread).unwrap_or_default();
-        let name = path
-            .rsplit(|&byte| byte == b'/')
-            .next()
-            .unwrap_or_default()
-            .iter()
-            .take(15)
-            .copied()
-            .collect();
+        self.end_other_threads();
+        self.retire(self.current.thread);
+        let old = self.remove_thread(self.current.thread).unwrap_or_default();
         let previous = std::mem::replace(&mut self.current, ThreadId { process: id, thread: id });
+        let name = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        let name = name[..name.len().min(LONGEST_NAME)].to_vec();
         self.add_thread(Thread {
             id: self.current,
-            name,
-            blocked,
-            pending,
-            cpu_time,
-            ..Thread::default()
+            attributes: Attributes { name, keeps_capabilities: false, ..old.attributes },
+            context: Context::default(),
+            usually_blocked: None,
+            alternate_stack: Default::default(),
+            clear_on_exit: 0,
+            robust_list: 0,
+            ..old
         });
+        self.hand_over_children(|child| child.parent_thread != id, self.current);
+        self.stop_sharing();
+        (self.process_mut().has_executed, self.process_mut().exit_signal) = (true, Signal::CHLD);
         self.close_descriptors(|descriptor| descriptor.close_on_exec);
         self.clock
             .timers
@@ -184,11 +195,6 @@ impl Kernel {
         self.events.extend((previous != self.current).then_some(Event::Switched(self.current)));
     }
 
-    /// The size of the first thread's stack, by the resource limit.
-    pub(super) fn stack_size(&self) -> u64 {
-        page_floor(self.process().limits[RLIMIT_STACK][0].clamp(STACK_SIZE, LARGEST_STACK))
-    }
-
     fn load(
         &mut self,
         content: &Handle,
@@ -202,7 +208,14 @@ impl Kernel {
             }
             false => 0,
         };
-        let (stack_size, memory) = (self.stack_size(), &mut self.memory);
+        let Invocation { path, arguments, environment } = &invocation;
+        let size = |strings: &[Vec<u8>]| strings.iter().map(|s| s.len() as u64 + 1).sum::<u64>();
+        let end = STACK_TOP - 8 - (path.len() as u64 + 1);
+        let strings = [end - size(environment) - size(arguments), end - size(environment), end];
+        // However low the limit is, what the program is given has to fit.
+        let given = STACK_TOP - strings[0] + 8 * (arguments.len() + environment.len()) as u64;
+        let stack_size = self.stack_size(self.current.process).max((given / PAGE + 8) * PAGE);
+        let memory = &mut self.memory;
         loader::map_segments(memory, content, executable, bias)?;
         memory.space.heap =
             executable.span.end.wrapping_add(bias)..executable.span.end.wrapping_add(bias);
@@ -218,7 +231,7 @@ impl Kernel {
         }
         let protection = Protection { execute: executable.executable_stack, ..Protection::DATA };
         memory.map(STACK_TOP - stack_size..STACK_TOP, protection, None);
-        let Invocation { path, arguments, environment } = &invocation;
+        memory.space.mark(STACK_TOP - stack_size..STACK_TOP, |marks| marks.is_stack = true);
         let random = &self.random.bytes(16);
         let startup =
             Startup { path, arguments, environment, random, executable, bias, interpreter_bias };
@@ -226,11 +239,15 @@ impl Kernel {
         let mut context = Context::default();
         (context.registers.rip, context.registers[RSP]) = (entry, stack_pointer);
         self.thread_mut().context = context;
-        let program = &mut self.process_mut().program;
-        (program.arguments, program.environment) = (invocation.arguments, invocation.environment);
-        program.entry = executable.entry.wrapping_add(bias);
-        program.auxiliary_vector = auxiliary_vector;
-        program.path = invocation.path;
+        self.process_mut().program = Program {
+            file: self.process().program.file,
+            invocation,
+            strings,
+            first_stack_pointer: stack_pointer,
+            entry: executable.entry.wrapping_add(bias),
+            auxiliary_vector,
+            ..Program::default()
+        };
         self.choose_cpu(executable.needed_cpu);
         Some(())
     }

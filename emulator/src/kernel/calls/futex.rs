@@ -1,11 +1,12 @@
-//! Futexes. A waiter is a thread whose call names one; those that came first are woken first.
+//! Futexes. Those that came first are woken first. `futex_locks` has the operations on words that
+//! name an owner.
 
 use polyemu_isa::linux::errno::*;
 
 use super::time::{CLOCK_MONOTONIC, CLOCK_REALTIME, Unit};
 use crate::kernel::wait::Queue;
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
-use crate::memory::SpaceId;
+use crate::memory::{Intent, SpaceId, USER_ADDRESSES};
 
 const WAIT: u32 = 0;
 const WAKE: u32 = 1;
@@ -17,78 +18,107 @@ const UNLOCK_PI: u32 = 7;
 const TRYLOCK_PI: u32 = 8;
 const WAIT_BITSET: u32 = 9;
 const WAKE_BITSET: u32 = 10;
+const WAIT_REQUEUE_PI: u32 = 11;
+const CMP_REQUEUE_PI: u32 = 12;
+const LOCK_PI2: u32 = 13;
 const PRIVATE: u32 = 128;
 const REALTIME: u32 = 256;
 
-/// The parts of a lock word that the kernel knows.
-const HAS_WAITERS: u32 = 1 << 31;
-const OWNER_DIED: u32 = 1 << 30;
-const OWNER: u32 = OWNER_DIED - 1;
-const LONGEST_ROBUST_LIST: usize = 2048;
+const WORD_OF_32_BITS: u32 = 2;
+const MOST_WORDS_AWAITED: u32 = 128;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Key {
+    /// With the flag `PRIVATE`. Such a futex differs from one without, even in private memory.
     Private(SpaceId, u64),
+    Unshared(SpaceId, u64),
     /// A content's id, and an offset in it.
     Shared(u64, u64),
 }
 
+/// A futex as a call names it.
 #[derive(Clone, Copy)]
+pub struct Word {
+    pub address: u64,
+    pub key: Key,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// To be woken for one of these bits.
+    Wake(u32),
+    /// To be handed the lock.
+    Lock,
+    /// To be moved to this lock.
+    Requeue(Key),
+}
+
+#[derive(Clone)]
 pub struct Waiter {
-    key: Key,
-    bits: u32,
-    is_woken: bool,
+    pub keys: Vec<Key>,
+    pub purpose: Purpose,
 }
 
 impl Kernel {
-    fn key(&self, address: u64) -> Key {
-        match self.memory.space.region(address).and_then(|region| region.backing.as_ref()) {
-            Some(backing) if backing.shared => {
-                Key::Shared(backing.content.id(), backing.offset(address))
-            }
-            _ => Key::Private(self.process().space, address),
+    pub(super) fn futex_word(&self, address: u64, is_private: bool) -> Result<Word, Errno> {
+        ensure(address.is_multiple_of(4), EINVAL)
+            .and(ensure(address < USER_ADDRESSES.end, EFAULT))?;
+        let space = self.process().space;
+        if is_private {
+            return Ok(Word { address, key: Key::Private(space, address) });
         }
+        ensure(self.memory.accessible(address, 4, Intent::Read) == 4, EFAULT)?;
+        let key = match self.memory.space.region(address).and_then(|region| region.backing.as_ref())
+        {
+            Some(file) if file.shared => Key::Shared(file.content.id(), file.offset(address)),
+            _ => Key::Unshared(space, address),
+        };
+        Ok(Word { address, key })
     }
 
-    /// The first `most` threads that wait on `address` for one of `bits`.
-    fn futex_waiters(&self, address: u64, most: u32, bits: u32) -> Vec<u32> {
-        let waiter = |id: &u32| self.threads[id].call.as_ref()?.futex;
-        let all = self.waiters(Queue::Futex(self.key(address)));
-        let matching = all.filter(|id| waiter(id).is_some_and(|waiter| waiter.bits & bits != 0));
-        matching.take(most as usize).collect()
+    /// The threads that wait on a futex, in order.
+    pub(super) fn futex_waiters(&self, key: Key) -> impl Iterator<Item = (u32, &Waiter)> {
+        let waiter = |id| Some((id, self.threads[&id].call.as_ref()?.futex.as_ref()?));
+        self.waiters(Queue::Futex(key)).filter_map(waiter)
     }
 
-    fn waiter_mut(&mut self, thread: u32) -> &mut Waiter {
-        let call = self.threads.get_mut(&thread).and_then(|thread| thread.call.as_mut());
-        call.and_then(|call| call.futex.as_mut()).expect("it is on the queue of a futex")
-    }
-
-    fn wake_futex(&mut self, address: u64, most: u32, bits: u32) -> u64 {
-        let woken = self.futex_waiters(address, most, bits);
-        for &thread in &woken {
-            self.waiter_mut(thread).is_woken = true;
-            self.requeue(thread, Vec::new());
-            self.make_ready(thread);
-        }
+    pub(super) fn wake_futex(&mut self, key: Key, most: u32, bits: u32) -> u64 {
+        let matching = self.futex_waiters(key).filter(
+            |(_, waiter)| matches!(waiter.purpose, Purpose::Wake(wanted) if wanted & bits != 0),
+        );
+        let place = |waiter: &Waiter| waiter.keys.iter().take_while(|&&own| own != key).count();
+        let woken: Vec<_> = matching.take(most as usize).map(|(id, w)| (id, place(w))).collect();
+        woken.iter().for_each(|&(thread, place)| self.complete_call(thread, Ok(place as u64)));
         woken.len() as u64
     }
 
-    fn wait(&mut self, address: u64, expected: u32, bits: u32, timeout: Option<u64>) -> Outcome {
-        if self.call.futex.is_none() {
-            ensure(self.read_u32(address)? == expected, EAGAIN)?;
+    /// Makes a waiting thread wait on another futex.
+    pub(super) fn move_waiter(&mut self, thread: u32, key: Key, purpose: Purpose) {
+        let waiter = Waiter { keys: vec![key], purpose };
+        self.requeue(thread, waiter.queues());
+        if let Some(call) = self.threads.get_mut(&thread).and_then(|thread| thread.call.as_mut()) {
+            call.futex = Some(waiter);
         }
-        let new = Waiter { key: self.key(address), bits, is_woken: false };
-        let Waiter { key, is_woken, .. } = *self.call.futex.get_or_insert(new);
-        if is_woken {
-            return Ok(0);
+    }
+
+    /// Sleeps if each word holds the value that goes with it.
+    pub(super) fn wait_on_words(
+        &mut self,
+        words: &[(Word, u32)],
+        purpose: Purpose,
+        timeout: Option<u64>,
+        interruption: Interruption,
+    ) -> Outcome {
+        if !self.call.has_waited {
+            for &(word, expected) in words {
+                ensure(self.read_u32(word.address)? == expected, EAGAIN)?;
+            }
         }
-        self.wait_on(Queue::Futex(key));
+        let keys = words.iter().map(|(word, _)| word.key).collect();
+        let queues = self.call.futex.get_or_insert(Waiter { keys, purpose }).queues();
+        self.call.queues.extend(queues);
         ensure(!self.times_out(timeout), ETIMEDOUT)?;
-        Err(Abort::Wait(if timeout.is_some() {
-            Interruption::Fails
-        } else {
-            Interruption::Restarts
-        }))
+        Err(Abort::Wait(interruption))
     }
 
     /// `extra` is a pointer to a time, or a second count.
@@ -101,41 +131,58 @@ impl Kernel {
         other: u64,
         third: u32,
     ) -> Outcome {
-        ensure(address.is_multiple_of(4), EINVAL)?;
+        let (command, is_private) = (operation & !(PRIVATE | REALTIME), operation & PRIVATE != 0);
         let clock = if operation & REALTIME == 0 { CLOCK_MONOTONIC } else { CLOCK_REALTIME };
-        match operation & !(PRIVATE | REALTIME) {
-            WAIT_BITSET | WAKE_BITSET if third == 0 => Err(EINVAL.into()),
-            WAIT => self.wait(address, value, !0, self.read_duration(extra, Unit::Nano)?),
-            WAIT_BITSET => {
-                let timeout = self.read_time_until(extra, clock)?;
-                self.wait(address, value, third, timeout)
+        let timeout = match command {
+            WAIT_BITSET | WAIT_REQUEUE_PI | LOCK_PI2 => self.read_time_until(extra, clock)?,
+            _ if clock == CLOCK_REALTIME || matches!(command, 2 | 14..) => {
+                return Err(ENOSYS.into());
             }
-            WAKE => Ok(self.wake_futex(address, value.max(1), !0)),
-            WAKE_BITSET => Ok(self.wake_futex(address, value.max(1), third)),
-            CMP_REQUEUE if self.read_u32(address)? != third => Err(EAGAIN.into()),
-            REQUEUE | CMP_REQUEUE => {
-                let (woken, key) = (self.wake_futex(address, value, !0), self.key(other));
-                let moved = self.futex_waiters(address, extra as u32, !0);
-                for &thread in &moved {
-                    self.waiter_mut(thread).key = key;
-                    self.requeue(thread, vec![Queue::Futex(key)]);
+            LOCK_PI => self.read_time_until(extra, CLOCK_REALTIME)?,
+            WAIT => self.read_duration(extra, Unit::Nano)?,
+            _ => None,
+        };
+        let (word, other) =
+            (self.futex_word(address, is_private)?, self.futex_word(other, is_private));
+        let bits = if matches!(command, WAIT_BITSET | WAKE_BITSET) { third } else { !0 };
+        ensure(bits != 0, EINVAL)?;
+        // A count that is not positive wakes one.
+        let (at_least_one, second) = (|count: u32| (count as i32).max(1) as u32, extra as u32);
+        match command {
+            WAIT | WAIT_BITSET => {
+                let signal =
+                    if timeout.is_some() { Interruption::Fails } else { Interruption::Restarts };
+                self.wait_on_words(&[(word, value)], Purpose::Wake(bits), timeout, signal)
+            }
+            WAKE | WAKE_BITSET => Ok(self.wake_futex(word.key, at_least_one(value), bits)),
+            REQUEUE | CMP_REQUEUE | CMP_REQUEUE_PI => {
+                ensure((value | second) as i32 >= 0, EINVAL).and(other)?;
+                ensure(command == REQUEUE || self.read_u32(address)? == third, EAGAIN)?;
+                match command {
+                    CMP_REQUEUE_PI => self.requeue_to_lock(word, other?, value, second),
+                    _ => Ok(self.requeue_futex(word.key, other?.key, value, second)),
                 }
-                Ok(woken + moved.len() as u64)
             }
             WAKE_OP => {
-                let second = if self.modify_word(other, third)? { extra as u32 } else { 0 };
-                Ok(self.wake_futex(address, value, !0) + self.wake_futex(other, second, !0))
+                let second =
+                    if self.modify_word(other?.address, third)? { at_least_one(second) } else { 0 };
+                let woken = self.wake_futex(word.key, at_least_one(value), !0);
+                Ok(woken + self.wake_futex(other?.key, second, !0))
             }
-            operation @ (LOCK_PI | TRYLOCK_PI) => {
-                self.lock_word(address, (operation == LOCK_PI).then_some(extra))
-            }
-            UNLOCK_PI => {
-                ensure(self.read_u32(address)? & OWNER == self.current.thread, EPERM)?;
-                self.wake(Queue::InheritingLocks);
-                Ok(self.write_u32(address, 0).and(Ok(0))?)
-            }
-            _ => Err(ENOSYS.into()),
+            LOCK_PI | LOCK_PI2 => self.lock_word(word, timeout),
+            TRYLOCK_PI => Ok(ensure(self.try_lock_word(word)?, EAGAIN).and(Ok(0))?),
+            UNLOCK_PI => self.unlock_word(word),
+            _ => self.wait_for_requeue(word, value, other?, timeout),
         }
+    }
+
+    fn requeue_futex(&mut self, from: Key, to: Key, to_wake: u32, to_move: u32) -> u64 {
+        let woken = self.wake_futex(from, to_wake, !0);
+        let waiters = self.futex_waiters(from).map(|(id, waiter)| (id, waiter.purpose));
+        let plain = waiters.filter(|(_, purpose)| matches!(purpose, Purpose::Wake(_)));
+        let moved: Vec<_> = plain.take(to_move as usize).collect();
+        moved.iter().for_each(|&(thread, purpose)| self.move_waiter(thread, to, purpose));
+        woken + moved.len() as u64
     }
 
     /// The change and the comparison that `FUTEX_WAKE_OP` encodes.
@@ -151,65 +198,31 @@ impl Kernel {
         comparisons.get(encoded as usize >> 24 & 15).copied().ok_or(ENOSYS)
     }
 
-    /// Takes a priority-inheriting lock; without a `deadline` pointer it only tries.
-    fn lock_word(&mut self, address: u64, deadline: Option<u64>) -> Outcome {
-        let (word, own) = (self.read_u32(address)?, self.current.thread);
-        ensure(word & OWNER != own, EDEADLK)?;
-        // The flag brings the owner here when it unlocks, and then all waiters try again.
-        let is_free = word & OWNER == 0;
-        self.write_u32(address, word | HAS_WAITERS | if is_free { own } else { 0 })?;
-        if is_free {
-            return Ok(0);
-        }
-        let timeout = self.read_time_until(deadline.ok_or(EAGAIN)?, CLOCK_REALTIME)?;
-        ensure(!self.times_out(timeout), ETIMEDOUT)?;
-        self.wait_on(Queue::InheritingLocks);
-        Err(Abort::Wait(Interruption::Deferred))
+    /// `futex_waitv`, which gives the index of the futex that woke it.
+    pub(super) fn wait_on_futexes(
+        &mut self,
+        (list, count): (u64, u32),
+        flags: u32,
+        deadline: u64,
+        clock: i32,
+    ) -> Outcome {
+        ensure(flags == 0 && list != 0 && (1..=MOST_WORDS_AWAITED).contains(&count), EINVAL)?;
+        ensure(deadline == 0 || matches!(clock, CLOCK_MONOTONIC | CLOCK_REALTIME), EINVAL)?;
+        let timeout = if deadline == 0 { None } else { self.read_time_until(deadline, clock)? };
+        let read = |index: u32| {
+            let [value, address, flags] =
+                self.read_words(list.wrapping_add(24 * u64::from(index)))?;
+            ensure(flags & !u64::from(PRIVATE) == WORD_OF_32_BITS.into(), EINVAL)?;
+            Ok((self.futex_word(address, flags as u32 & PRIVATE != 0)?, value as u32))
+        };
+        let words: Vec<_> = (0..count).map(read).collect::<Result<_, Errno>>()?;
+        self.wait_on_words(&words, Purpose::Wake(!0), timeout, Interruption::Restarts)
     }
+}
 
-    pub(super) fn set_clear_on_exit(&mut self, address: u64) -> Outcome {
-        self.thread_mut().clear_on_exit = address;
-        Ok(self.current.thread.into())
-    }
-
-    pub(super) fn set_robust_list(&mut self, head: u64) -> Outcome {
-        self.thread_mut().robust_list = head;
-        Ok(0)
-    }
-
-    pub(super) fn get_robust_list(&mut self, head: u64, size: u64) -> Outcome {
-        const HEAD_SIZE: u64 = 24;
-        self.write_words(head, &[self.thread().robust_list])?;
-        Ok(self.write_words(size, &[HEAD_SIZE]).and(Ok(0))?)
-    }
-
-    /// Tells those that wait for the current thread, or for its locks, that it has ended.
-    pub(in crate::kernel) fn release_futexes(&mut self) {
-        // A list that is damaged is followed as far as it goes.
-        let _ = self.abandon_robust_locks();
-        let address = self.thread().clear_on_exit;
-        if address != 0 && self.write_u32(address, 0).is_ok() {
-            self.wake_futex(address, 1, !0);
-        }
-    }
-
-    fn abandon_robust_locks(&mut self) -> Result<(), Errno> {
-        let head = self.thread().robust_list;
-        let [mut entry, offset] = self.read_words(head)?;
-        for _ in 0..LONGEST_ROBUST_LIST {
-            entry &= !1;
-            if entry == head {
-                break;
-            }
-            let address = entry.wrapping_add(offset);
-            let word = self.read_u32(address)?;
-            if word & OWNER == self.current.thread {
-                self.write_u32(address, word & HAS_WAITERS | OWNER_DIED)?;
-                self.wake_futex(address, 1, !0);
-                self.wake(Queue::InheritingLocks);
-            }
-            entry = self.read_u64(entry)?;
-        }
-        Ok(())
+impl Waiter {
+    fn queues(&self) -> Vec<Queue> {
+        let owners = (self.purpose == Purpose::Lock).then_some(Queue::LockOwners);
+        self.keys.iter().map(|&key| Queue::Futex(key)).chain(owners).collect()
     }
 }

@@ -48,7 +48,7 @@ impl Transfer {
 }
 
 impl Kernel {
-    fn spans(&self, buffers: Buffers) -> Result<Spans, Errno> {
+    pub(super) fn spans(&self, buffers: Buffers) -> Result<Spans, Errno> {
         let listed = match buffers {
             Buffers::One(address, length) => vec![[address, length]],
             Buffers::Vector(address, count) => {

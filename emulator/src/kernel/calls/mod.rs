@@ -1,21 +1,30 @@
 //! System calls, one file for each family. `table` lists them all.
 
+mod children;
+mod clone;
 mod descriptors;
 mod epoll;
 mod exec;
 mod futex;
+mod futex_locks;
 mod identity;
 mod io;
 mod locks;
+mod machine;
 mod macros;
 mod memory;
 mod open;
 mod paths;
 mod pipes;
 mod poll;
+mod prctl;
+mod priority;
 mod process;
+mod ptrace;
 mod read;
 mod receive;
+mod remap;
+mod residency;
 mod send;
 mod signals;
 mod sockets;
@@ -27,14 +36,17 @@ mod timers;
 mod write;
 
 use iced_x86::Register::{R8, R9, R10, R11, RAX, RBP, RBX, RCX, RDI, RDX, RSI};
-use polyemu_isa::linux::errno::EINTR;
+use polyemu_isa::linux::errno::{EINTR, Errno};
 use polyemu_isa::linux::syscall as number;
 
 pub use exec::Invocation;
 pub use futex::Key as FutexKey;
 pub use io::Transfer;
 pub use locks::{Lock, LockOwner};
+pub use signals::signal_to_send;
 pub use table::{served_system_calls, signature};
+pub use time::CLOCK_REALTIME;
+pub use timers::{SIGEV_NONE, SIGEV_SIGNAL};
 
 use super::files::FileId;
 use super::signals::{SA_RESTART, SIG_IGN};
@@ -92,6 +104,9 @@ pub struct Call {
     /// The time of the first attempt.
     began: u64,
     pub futex: Option<futex::Waiter>,
+    pub semaphore_operations: Vec<super::ipc::SemaphoreOperation>,
+    /// Set by the thread that has completed it.
+    pub result: Option<Result<u64, Errno>>,
     /// Decoded in advance, for a call that destroys its own arguments.
     text: Option<String>,
 }
@@ -137,7 +152,11 @@ impl Kernel {
 
     pub(super) fn make_call(&mut self, call: Call) {
         self.call = Call { missed_wake: false, ..call };
-        let result = match self.dispatch(self.call.number, self.call.arguments) {
+        let outcome = match self.call.result {
+            Some(result) => result.map_err(Abort::from),
+            None => self.dispatch(self.call.number, self.call.arguments),
+        };
+        let result = match outcome {
             Ok(value) => Some(value),
             Err(Abort::Error(errno)) => Some(errno.to_result()),
             Err(Abort::Never) => None,
@@ -146,7 +165,9 @@ impl Kernel {
                     self.interrupting_signal().filter(|_| interruption != Interruption::Deferred);
                 let Some(signal) = signal else { return self.sleep() };
                 let restarts = self.process().action(signal).flags & SA_RESTART != 0;
-                if restarts && interruption == Interruption::Restarts {
+                if restarts && interruption == Interruption::Restarts
+                    || interruption == Interruption::AlwaysRestarts
+                {
                     let selector = self.call.selector;
                     let registers = self.registers();
                     (registers[RAX], registers.rip) =

@@ -5,22 +5,29 @@ use polyemu_isa::linux::errno::*;
 
 use super::time::Unit;
 use crate::Signal;
+use crate::kernel::files::{O_CLOEXEC, O_NONBLOCK};
 use crate::kernel::kinds::signal::SignalFile;
-use crate::kernel::signal_frame::{SS_DISABLE, SS_ONSTACK};
+use crate::kernel::signal_frame::{SS_AUTODISARM, SS_DISABLE, SS_ONSTACK};
 use crate::kernel::signals::*;
-use crate::kernel::task::Process;
+use crate::kernel::task::INIT;
 use crate::kernel::wait::Queue;
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
 
 const SET_SIZE: u64 = 8;
 const MINSIGSTKSZ: u64 = 2048;
+/// The others do not read back, which is how a program learns what the kernel supports.
+const KNOWN_ACTION_FLAGS: u64 = 0xdc00_0807;
+
+pub fn check_set_size(size: u64) -> Result<(), Errno> {
+    ensure(size == SET_SIZE, EINVAL)
+}
 
 pub fn valid_signal(number: i32) -> Result<Signal, Errno> {
     ensure((1..=64).contains(&number), EINVAL).and(Ok(Signal(number as u8)))
 }
 
 /// 0 sends nothing, and only asks whether the target exists.
-fn signal_to_send(number: i32) -> Result<Option<Signal>, Errno> {
+pub fn signal_to_send(number: i32) -> Result<Option<Signal>, Errno> {
     (number != 0).then(|| valid_signal(number)).transpose()
 }
 
@@ -30,8 +37,12 @@ impl Kernel {
         ensure(set_size == SET_SIZE && (new == 0 || bit(signal) & UNBLOCKABLE == 0), EINVAL)?;
         let previous = self.process().action(signal);
         if let Some([handler, flags, restorer, mask]) = self.read_optional(new)? {
-            *self.process_mut().action_mut(signal) =
-                Action { handler, flags, restorer, mask: mask & !UNBLOCKABLE };
+            *self.process_mut().action_mut(signal) = Action {
+                handler,
+                flags: flags & KNOWN_ACTION_FLAGS,
+                restorer,
+                mask: mask & !UNBLOCKABLE,
+            };
             if self.process().ignores(signal) {
                 self.discard_signals(self.current.process, bit(signal));
             }
@@ -44,7 +55,7 @@ impl Kernel {
     }
 
     pub(super) fn set_mask(&mut self, how: i32, new: u64, old: u64, set_size: u64) -> Outcome {
-        ensure(set_size == SET_SIZE, EINVAL)?;
+        check_set_size(set_size)?;
         let previous = self.thread().blocked;
         if let Some([set]) = self.read_optional(new)? {
             let masks = [previous | set, previous & !set, set];
@@ -64,15 +75,15 @@ impl Kernel {
         Ok(())
     }
 
-    pub(super) fn suspend(&mut self, mask: u64) -> Outcome {
+    pub(super) fn suspend(&mut self, mask: u64, set_size: u64) -> Outcome {
+        check_set_size(set_size).and(ensure(mask != 0, EFAULT))?;
         self.block_during_call(mask)?;
         Err(Abort::Wait(Interruption::Fails))
     }
 
-    pub(super) fn report_pending(&mut self, address: u64) -> Outcome {
-        Ok(self
-            .write_words(address, &[self.pending_signals() & self.thread().blocked])
-            .and(Ok(0))?)
+    pub(super) fn report_pending(&mut self, address: u64, size: u64) -> Outcome {
+        let set = (self.pending_signals() & self.thread().blocked).to_le_bytes();
+        Ok(self.write_bytes(address, set.get(..size as usize).ok_or(EINVAL)?).and(Ok(0))?)
     }
 
     pub(super) fn wait_for_signal(&mut self, set: u64, info: u64, timeout: u64) -> Outcome {
@@ -91,80 +102,95 @@ impl Kernel {
     }
 
     pub(super) fn set_alternate_stack(&mut self, new: u64, old: u64) -> Outcome {
-        const SS_AUTODISARM: u64 = 1 << 31;
         let (previous, stack_pointer) = (self.thread().alternate_stack, self.registers()[RSP]);
-        if let Some([start, flags, size]) = self.read_optional(new)? {
-            ensure(!previous.holds(stack_pointer), EPERM)?;
-            self.thread_mut().alternate_stack = match flags & (SS_AUTODISARM - 1) {
-                SS_DISABLE => AlternateStack::default(),
-                0 | SS_ONSTACK => {
-                    ensure(size >= MINSIGSTKSZ, ENOMEM).and(Ok(AlternateStack { start, size }))?
-                }
-                _ => return Err(EINVAL.into()),
-            };
+        if let Some(new) = self.read_optional(new)? {
+            self.replace_alternate_stack(new)?;
         }
         Ok(self.write_optional(old, &previous.words(stack_pointer)).and(Ok(0))?)
     }
 
-    fn signal_all(
+    /// Takes a `stack_t`.
+    pub(in crate::kernel) fn replace_alternate_stack(
         &mut self,
-        is_target: impl Fn(u32, &Process) -> bool,
-        info: Option<&SignalInfo>,
-    ) -> bool {
-        let targets: Vec<u32> = self
-            .processes
-            .iter()
-            .filter(|(id, process)| is_target(**id, process))
-            .map(|(&id, _)| id)
-            .collect();
-        if let Some(info) = info {
-            targets.iter().for_each(|&id| _ = self.send_signal(id, None, info.clone()));
-        }
-        !targets.is_empty()
-    }
-
-    pub(in crate::kernel) fn signal_group(&mut self, group: u32, info: &SignalInfo) {
-        self.signal_all(|_, process| process.group == group, Some(info));
+        new: [u64; 3],
+    ) -> Result<(), Errno> {
+        let ([start, flags, size], old) = (new, self.thread().alternate_stack);
+        ensure(old.auto_disarms || !old.holds(self.registers()[RSP]), EPERM)?;
+        let auto_disarms = flags & SS_AUTODISARM != 0;
+        self.thread_mut().alternate_stack = match flags & (SS_AUTODISARM - 1) {
+            SS_DISABLE => AlternateStack::default(),
+            0 | SS_ONSTACK if size < MINSIGSTKSZ => return Err(ENOMEM),
+            0 | SS_ONSTACK => AlternateStack { start, size, auto_disarms },
+            _ => return Err(EINVAL),
+        };
+        Ok(())
     }
 
     pub(super) fn kill(&mut self, target: i32, number: i32) -> Outcome {
-        let (own, own_group) = (self.current.process, self.process().group);
-        let info = signal_to_send(number)?.map(|signal| SignalInfo::new(signal, SI_USER, own));
-        let is_target = |id, process: &Process| match target {
-            -1 => id != own,
-            0 => process.group == own_group,
-            1.. => id == target as u32,
-            _ => process.group == target.unsigned_abs(),
+        let own = self.current.process;
+        let group = if target == 0 { self.process().group } else { target.unsigned_abs() };
+        let all = self.processes.iter().map(|(&id, process)| (id, process.group));
+        let targets: Vec<u32> = match target {
+            1.. => vec![self.find_task(target)?.process],
+            -1 => all.map(|(id, _)| id).filter(|&id| id != own && id != INIT).collect(),
+            _ => all.filter(|member| member.1 == group).map(|(id, _)| id).collect(),
         };
-        Ok(ensure(self.signal_all(is_target, info.as_ref()), ESRCH).and(Ok(0))?)
+        ensure(!targets.is_empty(), ESRCH)?;
+        if let Some(signal) = signal_to_send(number)? {
+            for id in targets {
+                self.send_signal(id, None, SignalInfo::new(signal, SI_USER, own));
+            }
+        }
+        Ok(0)
     }
 
-    /// Signals a thread or a process, with the `siginfo_t` at `details` if that is not null.
+    /// Signals a thread or a process, with the `siginfo_t` at `details` if that is given.
     pub(super) fn signal_one(
         &mut self,
         process: Option<i32>,
         thread: Option<i32>,
         number: i32,
-        details: u64,
+        details: Option<u64>,
     ) -> Outcome {
-        let is = |wanted: Option<i32>, id: u32| wanted.is_none_or(|wanted| wanted as u32 == id);
-        let mut ids = self.live_threads().map(|thread| thread.id);
-        let target =
-            ids.find(|id| is(process, id.process) && is(thread, id.thread)).ok_or(ESRCH)?;
-        drop(ids);
+        let details = details.map(|address| self.read_words::<6>(address)).transpose()?;
+        let id = thread.or(process).unwrap_or(0);
+        let bad_id = if thread.is_some() { EINVAL } else { ESRCH };
+        ensure(id > 0 && process.is_none_or(|process| process > 0), bad_id)?;
+        let [_, code, first, second, ..] = details.unwrap_or([SI_TKILL as u64; 6]);
+        // Only to itself may a thread send what looks like the kernel's signals.
+        let is_forged = details.is_some() && matches!(code as i32, 0.. | SI_TKILL);
+        ensure(!is_forged || id as u32 == self.current.thread, EPERM)?;
+        let target = self.find_task(id)?;
+        ensure(thread.and(process).is_none_or(|process| process as u32 == target.process), ESRCH)?;
         let Some(signal) = signal_to_send(number)? else { return Ok(0) };
-        let info = match self.read_optional(details)? {
-            Some([_, code, first, second]) => {
-                SignalInfo { signal, code: code as i32, fields: [first, second], trap: None }
-            }
-            None => SignalInfo::new(signal, SI_TKILL, self.current.process),
-        };
-        Ok(ensure(self.send_signal(target.process, thread.and(Some(target.thread)), info), EAGAIN)
-            .and(Ok(0))?)
+        let mut info = SignalInfo::with_fields(signal, code as i32, [first, second]);
+        if details.is_none() {
+            info = SignalInfo::new(signal, SI_TKILL, self.current.process);
+        }
+        let is_queued = self.send_signal(target.process, thread.and(Some(target.thread)), info);
+        Ok(ensure(is_queued, EAGAIN).and(Ok(0))?)
+    }
+
+    /// `pidfd_send_signal`, which also takes a process's directory in /proc.
+    pub(super) fn signal_by_file(
+        &mut self,
+        fd: i32,
+        number: i32,
+        details: u64,
+        flags: u32,
+    ) -> Outcome {
+        ensure(flags == 0, EINVAL)?;
+        let id = self.process_behind(fd)?.ok_or(ESRCH)?;
+        if details == 0 {
+            return self.kill(id as i32, number);
+        }
+        ensure(self.read_u32(details)? == number as u32, EINVAL)?;
+        self.signal_one(Some(id as i32), None, number, Some(details))
     }
 
     pub(super) fn make_signal_file(&mut self, fd: i32, set: u64, flags: u32) -> Outcome {
         let object = SignalFile(self.read_u64(set)? & !UNBLOCKABLE);
+        ensure(flags & !(O_CLOEXEC | O_NONBLOCK) == 0, EINVAL)?;
         if fd == -1 {
             return self.open_anonymous(object, flags);
         }

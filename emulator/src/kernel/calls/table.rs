@@ -3,15 +3,17 @@
 use polyemu_isa::linux::errno::*;
 use polyemu_isa::linux::syscall as number;
 
+use super::clone::{CLONE_VFORK, CLONE_VM};
 use super::io::Buffers::{One, Vector};
 use super::macros::{calls, narrow};
 use super::paths::AT_REMOVEDIR;
-use super::process::{CLONE_VFORK, CLONE_VM};
-use super::time::{CLOCK_MONOTONIC, Unit};
+use super::priority::priorities;
+use super::signals::check_set_size;
+use super::time::{CLOCK_MONOTONIC, CLOCK_REALTIME, Unit};
 use crate::kernel::files::{O_CREAT, O_TRUNC, O_WRONLY};
 use crate::kernel::fs::{AT_EMPTY_PATH, AT_FDCWD as CWD, AT_SYMLINK_NOFOLLOW as NOFOLLOW};
 use crate::kernel::strace::Argument;
-use crate::kernel::{Abort, Kernel, Outcome, USER_ID};
+use crate::kernel::{Abort, Interruption, Kernel, Outcome, USER_ID, ensure};
 use crate::{Notice, Signal};
 
 /// The names of the system calls that the machine serves, in order of number.
@@ -185,10 +187,41 @@ calls! { k;
     MREMAP(at: Ptr, old: Size, new: Size, flags: Flags, to: Ptr) =>
         k.remap(at, old, new, flags, to),
     MADVISE(at: Ptr, size: Size, advice: Int) => k.advise(at, size, advice),
-    MSYNC(at: Ptr, size: Size, _: Flags) => k.synchronise(at, size),
+    PKEY_MPROTECT(at: Ptr, size: Size, prot: Prot, key: Int) =>
+        if key == -1 { k.protect(at, size, prot) } else { Err(EINVAL.into()) },
+    MSYNC(at: Ptr, size: Size, flags: Flags) => k.synchronise(at, size, flags),
     MINCORE(at: Ptr, size: Size, to: Ptr) => k.residency(at, size, to),
-    MLOCK | MLOCK2 | MUNLOCK(_: Ptr, _: Size) => k.nothing(),
-    MLOCKALL | MUNLOCKALL | MEMBARRIER() => k.nothing(),
+    MLOCK(at: Ptr, size: Size) => k.lock_pages(at, size, Some(0)),
+    MLOCK2(at: Ptr, size: Size, flags: Flags) => k.lock_pages(at, size, Some(flags)),
+    MUNLOCK(at: Ptr, size: Size) => k.lock_pages(at, size, None),
+    MLOCKALL(flags: Flags) => k.lock_all_pages(Some(flags)),
+    MUNLOCKALL() => k.lock_all_pages(None),
+    MEMBARRIER(command: Flags, flags: Flags) => k.memory_barrier(command, flags),
+
+    SHMGET(key: Int, size: Size, flags: Mode) => k.get_segment(key, size, flags),
+    SHMAT(id: Int, at: Ptr, flags: Flags) => k.attach_segment(id, at, flags),
+    SHMDT(at: Ptr) => k.detach_segment(at),
+    SHMCTL(id: Int, command: Int, at: Ptr) => k.control_segment(id, command, at),
+    SEMGET(key: Int, n: Int, flags: Mode) => k.get_semaphores(key, n, flags),
+    SEMOP(id: Int, at: Ptr, n: Int) => k.operate_semaphores(id, at, n as u32, None),
+    SEMTIMEDOP(id: Int, at: Ptr, n: Int, timeout: Time) =>
+        k.operate_semaphores(id, at, n as u32, k.read_duration(timeout, Unit::Nano)?),
+    SEMCTL(id: Int, index: Int, command: Int, argument: Ptr) =>
+        k.control_semaphores(id, index, command, argument),
+    MSGGET(key: Int, flags: Mode) => k.get_message_queue(key, flags),
+    MSGSND(id: Int, from: Ptr, size: Size, flags: Flags) => k.enqueue(id, from, size, flags),
+    MSGRCV(id: Int, to: Ptr, size: Size, kind: Long, flags: Flags) =>
+        k.dequeue(id, to, size, kind as i64, flags),
+    MSGCTL(id: Int, command: Int, at: Ptr) => k.control_queue(id, command, at),
+    MQ_OPEN(name: Path, flags: Open, mode: Mode, sizes: Ptr) =>
+        k.open_posix_queue(name, flags, mode, sizes),
+    MQ_UNLINK(name: Path) => k.unlink_posix_queue(name),
+    MQ_TIMEDSEND(fd: Int, from: Bytes, size: Size, priority: Int, deadline: Time) =>
+        k.send_posix_message(fd, (from, size), priority as u32, deadline),
+    MQ_TIMEDRECEIVE(fd: Int, to: Filled, size: Size, priority: Ptr, deadline: Time) =>
+        k.receive_posix_message(fd, (to, size), priority, deadline),
+    MQ_NOTIFY(fd: Int, event: Ptr) => k.listen_to_posix_queue(fd, event),
+    MQ_GETSETATTR(fd: Int, new: Ptr, old: Ptr) => k.posix_queue_attributes(fd, new, old),
 
     CLONE(flags: Ptr, stack: Ptr, parent_id: Ptr, child_id: Ptr, tls: Ptr) =>
         k.clone_task(flags, stack, parent_id, child_id, tls),
@@ -203,34 +236,49 @@ calls! { k;
         k.wait_for_status(child, status, options, usage),
     WAITID(kind: Int, id: Int, info: Ptr, options: Flags, usage: Ptr) =>
         k.wait_for_info(kind, id, info, options, usage),
-    SCHED_YIELD() => k.yield_turn(),
+    UNSHARE(flags: Ptr) => k.unshare(flags),
+    PIDFD_OPEN(process: Int, flags: Flags) => k.open_process(process, flags),
+    PIDFD_GETFD(fd: Int, wanted: Int, flags: Flags) => k.copy_descriptor_of(fd, wanted, flags),
+    PTRACE(request: Long, thread: Int, at: Ptr, data: Ptr) => k.trace(request, thread, at, data),
+    PROCESS_VM_READV(id: Int, to: Ptr, n: Size, from: Ptr, m: Size, flags: Size) =>
+        k.copy_with_process(id, [Vector(to, n), Vector(from, m)], flags, false),
+    PROCESS_VM_WRITEV(id: Int, from: Vectors, n: Size, to: Ptr, m: Size, flags: Size) =>
+        k.copy_with_process(id, [Vector(from, n), Vector(to, m)], flags, true),
     FUTEX(at: Ptr, op: Flags, value: Int, timeout: Ptr, other: Ptr, bits: Flags) =>
         k.futex(at, op, value as u32, timeout, other, bits),
     SET_TID_ADDRESS(address: Ptr) => k.set_clear_on_exit(address),
-    SET_ROBUST_LIST(head: Ptr, _: Size) => k.set_robust_list(head),
-    GET_ROBUST_LIST(_: Int, head: Ptr, size: Ptr) => k.get_robust_list(head, size),
+    FUTEX_WAITV(list: Ptr, n: Int, flags: Flags, deadline: Time, clock: Int) =>
+        k.wait_on_futexes((list, n as u32), flags, deadline, clock),
+    SET_ROBUST_LIST(head: Ptr, size: Size) => k.set_robust_list(head, size),
+    GET_ROBUST_LIST(thread: Int, head: Ptr, size: Ptr) => k.get_robust_list(thread, head, size),
     // Libraries try these first, and do without.
-    CLONE3 | RSEQ | PIDFD_OPEN | OPENAT2 | IO_URING_SETUP | GET_MEMPOLICY | PKEY_ALLOC(_: Ptr) =>
+    CLONE3 | RSEQ | OPENAT2 | IO_URING_SETUP | GET_MEMPOLICY | PKEY_ALLOC(_: Ptr) =>
         Err(ENOSYS.into()),
 
     RT_SIGACTION(signal: Sig, new: Ptr, old: Ptr, size: Size) =>
         k.set_action(signal, new, old, size),
     RT_SIGPROCMASK(how: Int, new: Set, old: Ptr, size: Size) => k.set_mask(how, new, old, size),
-    RT_SIGPENDING(to: Set) => k.report_pending(to),
+    RT_SIGPENDING(to: Set, size: Size) => k.report_pending(to, size),
     RT_SIGRETURN() => k.return_from_handler(),
-    RT_SIGSUSPEND(mask: Set) => k.suspend(mask),
-    PAUSE() => k.suspend(0),
-    RT_SIGTIMEDWAIT(set: Set, info: Ptr, timeout: Time) => k.wait_for_signal(set, info, timeout),
+    RT_SIGSUSPEND(mask: Set, size: Size) => k.suspend(mask, size),
+    PAUSE() => Err(Abort::Wait(Interruption::Fails)),
+    RT_SIGTIMEDWAIT(set: Set, info: Ptr, timeout: Time, size: Size) =>
+        check_set_size(size).map(|()| k.wait_for_signal(set, info, timeout))?,
     SIGALTSTACK(new: Ptr, old: Ptr) => k.set_alternate_stack(new, old),
     KILL(target: Int, signal: Sig) => k.kill(target, signal),
-    TKILL(thread: Int, signal: Sig) => k.signal_one(None, Some(thread), signal, 0),
+    TKILL(thread: Int, signal: Sig) => k.signal_one(None, Some(thread), signal, None),
     TGKILL(process: Int, thread: Int, signal: Sig) =>
-        k.signal_one(Some(process), Some(thread), signal, 0),
+        k.signal_one(Some(process), Some(thread), signal, None),
     RT_SIGQUEUEINFO(process: Int, signal: Sig, info: Ptr) =>
-        k.signal_one(Some(process), None, signal, info),
+        k.signal_one(Some(process), None, signal, Some(info)),
     RT_TGSIGQUEUEINFO(process: Int, thread: Int, signal: Sig, info: Ptr) =>
-        k.signal_one(Some(process), Some(thread), signal, info),
-    SIGNALFD4(fd: Int, set: Set, _: Size, flags: Flags) => k.make_signal_file(fd, set, flags),
+        k.signal_one(Some(process), Some(thread), signal, Some(info)),
+    PIDFD_SEND_SIGNAL(fd: Int, signal: Sig, info: Ptr, flags: Flags) =>
+        k.signal_by_file(fd, signal, info, flags),
+    SIGNALFD(fd: Int, set: Set, size: Size) =>
+        check_set_size(size).map(|()| k.make_signal_file(fd, set, 0))?,
+    SIGNALFD4(fd: Int, set: Set, size: Size, flags: Flags) =>
+        check_set_size(size).map(|()| k.make_signal_file(fd, set, flags))?,
 
     TIME(to: Ptr) => k.time(to),
     GETTIMEOFDAY(to: Ptr, zone: Ptr) => k.time_of_day(to, zone),
@@ -239,21 +287,26 @@ calls! { k;
     NANOSLEEP(time: Time, rest: Ptr) => k.sleep_for(CLOCK_MONOTONIC, 0, time, rest),
     CLOCK_NANOSLEEP(clock: Int, flags: Flags, time: Time, rest: Ptr) =>
         k.sleep_for(clock, flags, time, rest),
+    CLOCK_SETTIME(clock: Int, time: Time) => k.set_time(clock, time),
+    SETTIMEOFDAY(time: Ptr, zone: Ptr) => k.set_time_of_day(time, zone),
+    ADJTIMEX(state: Ptr) => k.adjust_time(CLOCK_REALTIME, state),
+    CLOCK_ADJTIME(clock: Int, state: Ptr) => k.adjust_time(clock, state),
     TIMES(to: Ptr) => k.times(to),
     GETRUSAGE(who: Int, to: Ptr) => k.usage(who, to),
     ALARM(seconds: Int) => k.alarm(seconds as u32),
-    SETITIMER(which: Int, new: Ptr, old: Ptr) => k.interval_timer(which, new, old),
-    GETITIMER(which: Int, old: Ptr) => k.interval_timer(which, 0, old),
+    SETITIMER(which: Int, new: Ptr, old: Ptr) => k.set_interval_timer(which, new, old),
+    GETITIMER(which: Int, to: Ptr) =>
+        k.interval_key(which).map(|key| k.get_timer(key, to, Unit::Micro))?,
     TIMER_CREATE(clock: Int, event: Ptr, id: Ptr) => k.create_timer(clock, event, id),
     TIMER_SETTIME(id: Int, flags: Flags, new: Ptr, old: Ptr) =>
-        k.set_timer(k.posix_timer(id)?, flags, new, old, Unit::Nano),
-    TIMER_GETTIME(id: Int, old: Ptr) => k.set_timer(k.posix_timer(id)?, 0, 0, old, Unit::Nano),
+        k.set_posix_timer(id, flags, new, old),
+    TIMER_GETTIME(id: Int, to: Ptr) => k.get_timer(k.posix_timer(id)?, to, Unit::Nano),
     TIMER_GETOVERRUN(id: Int) => k.timer_overrun(id),
     TIMER_DELETE(id: Int) => k.delete_timer(id),
     TIMERFD_CREATE(clock: Int, flags: Flags) => k.create_timer_file(clock, flags),
     TIMERFD_SETTIME(fd: Int, flags: Flags, new: Ptr, old: Ptr) =>
-        k.set_timer(k.file_timer(fd)?, flags, new, old, Unit::Nano),
-    TIMERFD_GETTIME(fd: Int, old: Ptr) => k.set_timer(k.file_timer(fd)?, 0, 0, old, Unit::Nano),
+        k.set_file_timer(fd, flags, new, old),
+    TIMERFD_GETTIME(fd: Int, to: Ptr) => k.get_timer(k.file_timer(fd)?, to, Unit::Nano),
 
     GETPID() => Ok(k.current.process.into()),
     GETTID() => Ok(k.current.thread.into()),
@@ -266,27 +319,44 @@ calls! { k;
     GETUID | GETEUID | GETGID | GETEGID | SETFSUID | SETFSGID() => Ok(USER_ID.into()),
     GETRESUID | GETRESGID(real: Ptr, effective: Ptr, saved: Ptr) =>
         k.report_ids(&[real, effective, saved]),
-    GETGROUPS(n: Int, to: Ptr) => if n == 0 { Ok(1) } else { k.report_ids(&[to]).and(Ok(1)) },
-    SETUID | SETGID(id: Int) => k.keep_ids(&[id]),
+    GETGROUPS(n: Int, to: Ptr) => k.report_groups(n, to),
+    SETUID | SETGID(id: Int) => ensure(id != -1, EINVAL).map(|()| k.keep_ids(&[id]))?,
     SETREUID | SETREGID(real: Int, effective: Int) => k.keep_ids(&[real, effective]),
     SETRESUID | SETRESGID(real: Int, effective: Int, saved: Int) =>
         k.keep_ids(&[real, effective, saved]),
-    CAPGET(header: Ptr, to: Ptr) => k.capabilities(header, to),
-    SETGROUPS | CAPSET | CHROOT | MOUNT | UMOUNT2 | PTRACE | REBOOT | SETHOSTNAME
-        | SETTIMEOFDAY | CLOCK_SETTIME | UNSHARE() => Err(EPERM.into()),
+    CAPGET(header: Ptr, to: Ptr) => k.get_capabilities(header, to),
+    CAPSET(header: Ptr, from: Ptr) => k.set_capabilities(header, from),
+    SETGROUPS | CHROOT | MOUNT | UMOUNT2 | PIVOT_ROOT | REBOOT | SETHOSTNAME | SETDOMAINNAME | ACCT
+        | SWAPON | SWAPOFF | INIT_MODULE | FINIT_MODULE | DELETE_MODULE | SYSLOG | VHANGUP | IOPL
+        | IOPERM() => Err(EPERM.into()),
+
     UNAME(to: Ptr) => k.system_name(to),
     SYSINFO(to: Ptr) => k.system_information(to),
-    GETRANDOM(to: Filled, size: Size, _: Flags) => k.get_random(to, size),
+    GETRANDOM(to: Filled, size: Size, flags: Flags) => k.get_random(to, size, flags),
     GETRLIMIT(resource: Int, old: Ptr) => k.resource_limit(0, resource, 0, old),
     SETRLIMIT(resource: Int, new: Ptr) => k.resource_limit(0, resource, new, 0),
     PRLIMIT64(process: Int, resource: Int, new: Ptr, old: Ptr) =>
         k.resource_limit(process, resource, new, old),
     ARCH_PRCTL(code: Flags, address: Ptr) => k.segment_base(code, address),
-    PRCTL(option: Int, argument: Ptr) => k.control_process(option, argument),
-    SCHED_GETAFFINITY(_: Int, size: Size, to: Ptr) => k.affinity(size, to),
-    GETCPU(cpu: Ptr, node: Ptr) => k.report_zeroes(&[cpu, node]),
-    SCHED_GETPARAM(_: Int, to: Ptr) => k.report_zeroes(&[to]),
-    GETPRIORITY() => Ok(20),
-    SETPRIORITY | PERSONALITY | SCHED_SETAFFINITY | SCHED_SETPARAM | SCHED_SETSCHEDULER | SCHED_GETSCHEDULER
-        | SCHED_GET_PRIORITY_MAX | SCHED_GET_PRIORITY_MIN(_: Int) => k.nothing(),
+    PRCTL(option: Int, a: Ptr, b: Ptr, c: Ptr, d: Ptr) => k.control_process(option, [a, b, c, d]),
+    PERSONALITY(new: Flags) => k.set_personality(new),
+
+    SCHED_YIELD() => k.yield_turn(),
+    GETCPU(cpu: Ptr, node: Ptr) => k.get_cpu(cpu, node),
+    SCHED_GETAFFINITY(id: Int, size: Int, to: Ptr) => k.get_affinity(id, size as u32, to),
+    SCHED_SETAFFINITY(id: Int, size: Int, from: Ptr) => k.set_affinity(id, size as u32, from),
+    GETPRIORITY(which: Int, who: Int) => k.get_priority(which, who),
+    SETPRIORITY(which: Int, who: Int, nice: Int) => k.set_priority(which, who, nice),
+    IOPRIO_GET(which: Int, who: Int) => k.get_io_priority(which, who),
+    IOPRIO_SET(which: Int, who: Int, priority: Flags) => k.set_io_priority(which, who, priority),
+    SCHED_GETSCHEDULER(id: Int) => k.get_policy(id),
+    SCHED_SETSCHEDULER(id: Int, policy: Flags, from: Ptr) => k.set_policy(id, Some(policy), from),
+    SCHED_GETPARAM(id: Int, to: Ptr) => k.get_parameters(id, to),
+    SCHED_SETPARAM(id: Int, from: Ptr) => k.set_policy(id, None, from),
+    SCHED_GETATTR(id: Int, to: Ptr, size: Int, flags: Flags) =>
+        k.get_schedule(id, to, size as u32, flags),
+    SCHED_SETATTR(id: Int, from: Ptr, flags: Flags) => k.set_schedule(id, from, flags),
+    SCHED_GET_PRIORITY_MIN(policy: Flags) => Ok(priorities(policy)?[0]),
+    SCHED_GET_PRIORITY_MAX(policy: Flags) => Ok(priorities(policy)?[1]),
+    SCHED_RR_GET_INTERVAL(id: Int, to: Time) => k.get_time_slice(id, to),
 }

@@ -2,15 +2,24 @@
 
 use polyemu_isa::linux::errno::*;
 
-use crate::kernel::clock::{SECOND, START_UPTIME};
+use crate::kernel::clock::{Base, SECOND, START_UPTIME, TICK, Timer, TimerKey};
+use crate::kernel::task::Usage;
+use crate::kernel::wait::Queue;
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
+use crate::memory::PAGE;
 
 pub const CLOCK_REALTIME: i32 = 0;
 pub const CLOCK_MONOTONIC: i32 = 1;
-const CLOCK_PROCESS_CPUTIME_ID: i32 = 2;
+pub const CLOCK_PROCESS_CPUTIME_ID: i32 = 2;
 const CLOCK_THREAD_CPUTIME_ID: i32 = 3;
+const CLOCK_MONOTONIC_RAW: i32 = 4;
+const CLOCK_REALTIME_COARSE: i32 = 5;
+const CLOCK_MONOTONIC_COARSE: i32 = 6;
+pub const CLOCK_BOOTTIME: i32 = 7;
+const CLOCK_REALTIME_ALARM: i32 = 8;
+const CLOCK_BOOTTIME_ALARM: i32 = 9;
+const CLOCK_TAI: i32 = 11;
 pub const TIMER_ABSTIME: u32 = 1;
-const TICK: u64 = SECOND / 100;
 
 /// The fraction of a second in a `timeval` or a `timespec`.
 #[derive(Clone, Copy)]
@@ -42,24 +51,43 @@ impl Unit {
     }
 }
 
-pub fn counts_cpu_time(clock: i32) -> bool {
-    matches!(clock, ..0 | CLOCK_PROCESS_CPUTIME_ID | CLOCK_THREAD_CPUTIME_ID)
+/// Refuses the clocks that an ordinary user can read, but not wait for.
+pub fn check_waitable(clock: i32) -> Result<(), Errno> {
+    match clock {
+        CLOCK_MONOTONIC_RAW | CLOCK_REALTIME_COARSE | CLOCK_MONOTONIC_COARSE => Err(EOPNOTSUPP),
+        CLOCK_REALTIME_ALARM | CLOCK_BOOTTIME_ALARM => Err(EPERM),
+        _ => Ok(()),
+    }
 }
 
 impl Kernel {
-    pub(super) fn read_clock(&mut self, clock: i32) -> Result<u64, Errno> {
-        self.account();
-        // A negative id names the CPU time of a process, or with bit 2 of a thread; 0 is the caller.
-        let (id, is_thread) = (!(clock >> 3) as u32, clock & 4 != 0);
+    pub(super) fn base_of(&self, clock: i32) -> Result<Base, Errno> {
         match clock {
-            CLOCK_REALTIME | 5 | 8 | 11 => Ok(self.real_time()),
-            CLOCK_MONOTONIC | 4 | 6 | 7 | 9 => Ok(START_UPTIME + self.now()),
-            CLOCK_PROCESS_CPUTIME_ID => Ok(self.process().cpu_time),
-            CLOCK_THREAD_CPUTIME_ID => Ok(self.thread().cpu_time),
-            ..0 if is_thread && id == 0 => Ok(self.thread().cpu_time),
-            ..0 if is_thread => self.threads.get(&id).map(|thread| thread.cpu_time).ok_or(EINVAL),
-            ..0 => self.process_by_id(id as i32).map(|process| process.cpu_time).or(Err(EINVAL)),
+            CLOCK_PROCESS_CPUTIME_ID => Ok(Base::Process(self.current.process)),
+            CLOCK_THREAD_CPUTIME_ID => Ok(Base::Thread(self.current.thread)),
+            CLOCK_REALTIME..=CLOCK_BOOTTIME_ALARM | CLOCK_TAI => Ok(Base::Elapsed),
+            // A negative id names the CPU time of a process, or with bit 2 of a thread.
+            ..0 if clock & 3 != 3 => {
+                let task = self.find_task(!(clock >> 3)).or(Err(EINVAL))?;
+                match clock & 4 {
+                    0 if task.thread == task.process || task == self.current => {
+                        Ok(Base::Process(task.process))
+                    }
+                    4 if task.process == self.current.process => Ok(Base::Thread(task.thread)),
+                    _ => Err(EINVAL),
+                }
+            }
             _ => Err(EINVAL),
+        }
+    }
+
+    pub(super) fn read_clock(&self, clock: i32) -> Result<u64, Errno> {
+        match (clock, self.base_of(clock)?) {
+            (CLOCK_REALTIME | CLOCK_REALTIME_COARSE | CLOCK_REALTIME_ALARM | CLOCK_TAI, _) => {
+                Ok(self.real_time())
+            }
+            (_, Base::Elapsed) => Ok(START_UPTIME + self.now()),
+            (_, base) => self.time_on(base).ok_or(EINVAL),
         }
     }
 
@@ -69,8 +97,8 @@ impl Kernel {
     }
 
     /// How long it is until `clock` shows the time at `address`.
-    pub(super) fn read_time_until(
-        &mut self,
+    pub(in crate::kernel) fn read_time_until(
+        &self,
         address: u64,
         clock: i32,
     ) -> Result<Option<u64>, Errno> {
@@ -86,7 +114,7 @@ impl Kernel {
     }
 
     pub(super) fn time(&mut self, address: u64) -> Outcome {
-        let seconds = self.real_time() / SECOND;
+        let seconds = self.real_seconds();
         Ok(self.write_optional(address, &[seconds]).and(Ok(seconds))?)
     }
 
@@ -106,44 +134,74 @@ impl Kernel {
     }
 
     pub(super) fn sleep_for(&mut self, clock: i32, flags: u32, time: u64, rest: u64) -> Outcome {
-        let is_absolute = flags & TIMER_ABSTIME != 0;
+        let (is_absolute, base) = (flags & TIMER_ABSTIME != 0, self.base_of(clock)?);
+        check_waitable(clock).and(ensure(clock != CLOCK_THREAD_CPUTIME_ID, EOPNOTSUPP))?;
+        ensure(base != Base::Thread(self.current.thread), EINVAL)?;
         let until = self.read_time_until(time, clock)?;
         let duration = if is_absolute { until } else { self.read_duration(time, Unit::Nano)? };
-        if self.times_out(Some(duration.ok_or(EFAULT)?)) {
+        let (duration, now) = (duration.ok_or(EFAULT)?, self.time_on(base).ok_or(EINVAL)?);
+        if !self.call.has_waited {
+            self.call.progress = now.saturating_add(duration);
+        }
+        let due = self.call.progress;
+        if base == Base::Elapsed && self.times_out(Some(duration)) || due <= now {
             return self.yield_turn();
         }
+        if base != Base::Elapsed {
+            let key = TimerKey::CpuSleep(self.current.process, self.current.thread);
+            self.clock.timers.insert(key, Timer { base, due: Some(due), ..Timer::default() });
+            self.wait_on(Queue::Signals(self.current.process));
+        }
         if !is_absolute && self.interrupting_signal().is_some() {
-            self.report_time_left(rest, Unit::Nano);
+            self.write_optional(rest, &Unit::Nano.split(due - now))?;
         }
         Err(Abort::Wait(Interruption::Fails))
     }
 
+    /// Only a privileged user may set a clock, but what is given is checked first.
+    pub(super) fn set_time(&mut self, clock: i32, address: u64) -> Outcome {
+        self.base_of(clock).and(ensure(clock <= CLOCK_REALTIME, EINVAL))?;
+        Ok(Unit::Nano.join(self.read_words(address)?).and(Err(EPERM))?)
+    }
+
+    pub(super) fn set_time_of_day(&mut self, address: u64, zone: u64) -> Outcome {
+        self.read_duration(address, Unit::Micro)?;
+        Ok(self.read_optional::<1>(zone).and(Err(EPERM))?)
+    }
+
+    /// `adjtimex`, which may only ask. The clock is exact.
+    pub(super) fn adjust_time(&mut self, clock: i32, address: u64) -> Outcome {
+        const ADJ_OFFSET_SS_READ: u32 = 0xa001;
+        const TOLERANCE: u64 = 500 << 16;
+        let [modes, ..] = self.read_words::<26>(address)?;
+        self.base_of(clock).and(ensure(clock == CLOCK_REALTIME, EOPNOTSUPP))?;
+        ensure(matches!(modes as u32, 0 | ADJ_OFFSET_SS_READ), EPERM)?;
+        let [seconds, fraction] = Unit::Micro.split(self.real_time());
+        let state = [modes, 0, 0, 0, 0, 0, 2, 1, TOLERANCE, seconds, fraction, TICK / 1000];
+        Ok(self.write_words(address, &[&state[..], &[0; 14]].concat()).and(Ok(0))?)
+    }
+
     pub(super) fn times(&mut self, address: u64) -> Outcome {
-        let uptime = self.read_clock(CLOCK_MONOTONIC)?;
-        self.write_optional(
-            address,
-            &[self.process().cpu_time / TICK, 0, self.process().children_cpu_time / TICK, 0],
-        )?;
-        Ok(uptime / TICK)
+        let [own, children] = [self.usage_of(self.current.process), self.process().children_usage];
+        self.write_optional(address, &[own.cpu_time / TICK, 0, children.cpu_time / TICK, 0])?;
+        Ok(self.read_clock(CLOCK_MONOTONIC)? / TICK)
     }
 
     /// Fills a `struct rusage`, unless the pointer is null.
-    pub(super) fn report_usage(&mut self, address: u64, cpu_time: u64) -> Result<(), Errno> {
-        let resident_kibibytes = 4 * self.memory.space.resident_pages();
-        self.write_optional(
-            address,
-            &[&Unit::Micro.split(cpu_time)[..], &[0, 0, resident_kibibytes], &[0; 13]].concat(),
-        )
+    pub(super) fn report_usage(&mut self, address: u64, usage: Usage) -> Result<(), Errno> {
+        let (time, kibibytes) = (Unit::Micro.split(usage.cpu_time), usage.peak_pages * PAGE / 1024);
+        self.write_optional(address, &[&time[..], &[0, 0, kibibytes], &[0; 13]].concat())
     }
 
     pub(super) fn usage(&mut self, who: i32, address: u64) -> Outcome {
-        ensure(address != 0, EFAULT)?;
-        let cpu_time = match who {
-            -1 => self.process().children_cpu_time,
-            0 => self.read_clock(CLOCK_PROCESS_CPUTIME_ID)?,
-            1 => self.read_clock(CLOCK_THREAD_CPUTIME_ID)?,
+        let own = self.usage_of(self.current.process);
+        let usage = match who {
+            -1 => self.process().children_usage,
+            0 => own,
+            1 => Usage { cpu_time: self.read_clock(CLOCK_THREAD_CPUTIME_ID)?, ..own },
             _ => return Err(EINVAL.into()),
         };
-        Ok(self.report_usage(address, cpu_time).and(Ok(0))?)
+        ensure(address != 0, EFAULT)?;
+        Ok(self.report_usage(address, usage).and(Ok(0))?)
     }
 }

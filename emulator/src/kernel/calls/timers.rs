@@ -3,15 +3,19 @@
 use polyemu_isa::linux::errno::*;
 
 use super::signals::valid_signal;
-use super::time::{TIMER_ABSTIME, Unit, counts_cpu_time};
+use super::time::{
+    CLOCK_BOOTTIME, CLOCK_MONOTONIC, CLOCK_PROCESS_CPUTIME_ID, CLOCK_REALTIME, TIMER_ABSTIME, Unit,
+    check_waitable,
+};
 use crate::Signal;
 use crate::kernel::clock::{SECOND, Timer, TimerKey};
 use crate::kernel::kinds::timer::TimerFile;
 use crate::kernel::signals::{SI_KERNEL, SI_TIMER, SignalInfo};
 use crate::kernel::{Kernel, Outcome, ensure};
 
-const SIGEV_SIGNAL: u64 = 0;
-const SIGEV_NONE: u64 = 1;
+pub const SIGEV_SIGNAL: u64 = 0;
+pub const SIGEV_NONE: u64 = 1;
+const SIGEV_THREAD: u64 = 2;
 const SIGEV_THREAD_ID: u64 = 4;
 /// SIGALRM, SIGVTALRM and SIGPROF, for the three interval timers.
 const INTERVAL_SIGNALS: [Signal; 3] = [Signal::ALRM, Signal(26), Signal(27)];
@@ -24,60 +28,107 @@ impl Kernel {
 
     fn time_left(&mut self, key: TimerKey) -> u64 {
         self.fire_timers();
-        self.timer(key).due.map_or(0, |due| due - self.now())
+        let Timer { due, base, .. } = *self.timer(key);
+        due.zip(self.time_on(base)).map_or(0, |(due, now)| due - now)
     }
 
-    fn arm(&mut self, key: TimerKey, delay: Option<u64>, interval: u64) {
-        let due = delay.and_then(|delay| self.time_after(delay));
+    /// A timer that is too far off to expire still has its time left.
+    fn arm(&mut self, key: TimerKey, delay: Option<u64>, interval: u64) -> Result<(), Errno> {
+        let base = self.timer(key).base;
+        let now = self.time_on(base).ok_or(ESRCH)?;
         let timer = self.timer(key);
-        (timer.due, timer.interval, timer.expirations, timer.fired_at) = (due, interval, 0, None);
+        timer.due = delay.map(|delay| now + delay.min(i64::MAX as u64));
+        (timer.interval, timer.fired_at) = (interval, None);
+        (timer.expirations, timer.overrun, timer.missed) = (0, 0, 0);
         self.limit_slice();
+        Ok(())
     }
 
-    /// `new` and `old` point to an interval and a value, or are null.
-    pub(super) fn set_timer(
+    /// Reads an interval and a value.
+    fn read_setting(&self, address: u64, unit: Unit) -> Result<[u64; 2], Errno> {
+        let [a, b, c, d] = self.read_words(address)?;
+        Ok([unit.join([a, b])?, unit.join([c, d])?])
+    }
+
+    fn setting(&mut self, key: TimerKey, unit: Unit) -> Vec<u64> {
+        let left = self.time_left(key).next_multiple_of(unit.nanoseconds());
+        [unit.split(self.timer(key).interval), unit.split(left)].concat()
+    }
+
+    pub(super) fn get_timer(&mut self, key: TimerKey, address: u64, unit: Unit) -> Outcome {
+        let setting = self.setting(key, unit);
+        Ok(self.write_words(address, &setting).and(Ok(0))?)
+    }
+
+    fn set_timer(
         &mut self,
         key: TimerKey,
         flags: u32,
-        new: u64,
+        new: [u64; 2],
         old: u64,
         unit: Unit,
     ) -> Outcome {
-        let left = self.time_left(key).next_multiple_of(unit.nanoseconds());
-        let Timer { interval, clock, .. } = *self.timer(key);
-        if let Some([a, b, c, d]) = self.read_optional(new)? {
-            let (interval, value) = (unit.join([a, b])?, unit.join([c, d])?);
-            let origin = if flags & TIMER_ABSTIME == 0 { 0 } else { self.read_clock(clock)? };
-            self.arm(key, (value > 0).then(|| value.saturating_sub(origin)), interval);
+        let (previous, clock, [interval, value]) =
+            (self.setting(key, unit), self.timer(key).clock, new);
+        let origin = if flags & TIMER_ABSTIME == 0 { 0 } else { self.read_clock(clock)? };
+        self.arm(key, (value > 0).then(|| value.saturating_sub(origin)), interval)?;
+        // A first expiry in the past has been followed by others since.
+        let timer = self.timer(key);
+        if let Some(due) = timer.due.filter(|_| value < origin && interval > 0) {
+            let lateness = origin - value;
+            timer.due = Some(due.checked_sub(lateness % interval).unwrap_or(due));
+            timer.missed = lateness / interval;
         }
-        Ok(self
-            .write_optional(old, &[unit.split(interval), unit.split(left)].concat())
-            .and(Ok(0))?)
+        Ok(self.write_optional(old, &previous).and(Ok(0))?)
     }
 
-    fn interval_key(&mut self, which: i32) -> Result<TimerKey, Errno> {
+    pub(super) fn set_posix_timer(&mut self, id: i32, flags: u32, new: u64, old: u64) -> Outcome {
+        ensure(new != 0, EINVAL)?;
+        let new = self.read_setting(new, Unit::Nano)?;
+        let key = self.posix_timer(id)?;
+        // Unlike a timerfd, one that is disarmed forgets its interval.
+        self.set_timer(key, flags, if new[1] == 0 { [0; 2] } else { new }, old, Unit::Nano)
+    }
+
+    pub(super) fn set_file_timer(&mut self, fd: i32, flags: u32, new: u64, old: u64) -> Outcome {
+        const CANCEL_ON_SET: u32 = 2;
+        let new = self.read_setting(new, Unit::Nano)?;
+        ensure(flags & !(TIMER_ABSTIME | CANCEL_ON_SET) == 0, EINVAL)?;
+        self.set_timer(self.file_timer(fd)?, flags, new, old, Unit::Nano)
+    }
+
+    pub(super) fn interval_key(&mut self, which: i32) -> Result<TimerKey, Errno> {
         let signal = *INTERVAL_SIGNALS.get(which as usize).ok_or(EINVAL)?;
         let key = TimerKey::Interval(self.current.process, which);
+        let base =
+            self.base_of(if which == 0 { CLOCK_MONOTONIC } else { CLOCK_PROCESS_CPUTIME_ID })?;
         let timer = self.timer(key);
-        (timer.signal, timer.counts_cpu_time) =
-            (Some((SignalInfo::new(signal, SI_KERNEL, 0), None)), which != 0);
+        (timer.signal, timer.base) = (Some((SignalInfo::new(signal, SI_KERNEL, 0), None)), base);
         Ok(key)
     }
 
-    pub(super) fn interval_timer(&mut self, which: i32, new: u64, old: u64) -> Outcome {
+    pub(super) fn set_interval_timer(&mut self, which: i32, new: u64, old: u64) -> Outcome {
+        let new = if new == 0 { [0; 2] } else { self.read_setting(new, Unit::Micro)? };
         let key = self.interval_key(which)?;
-        self.set_timer(key, 0, new, old, Unit::Micro)
+        self.set_timer(
+            key,
+            0,
+            if new[1] == 0 && which == 0 { [0; 2] } else { new },
+            old,
+            Unit::Micro,
+        )
     }
 
     pub(super) fn alarm(&mut self, seconds: u32) -> Outcome {
         let key = self.interval_key(0)?;
         let left = self.time_left(key);
-        self.arm(key, (seconds > 0).then_some(u64::from(seconds) * SECOND), 0);
+        self.arm(key, (seconds > 0).then_some(u64::from(seconds) * SECOND), 0)?;
         Ok(((left + SECOND / 2) / SECOND).max(u64::from(left > 0)))
     }
 
     pub(super) fn create_timer(&mut self, clock: i32, event: u64, id_address: u64) -> Outcome {
-        self.read_clock(clock).and(ensure(self.clock.timers.len() < MAX_TIMERS, EAGAIN))?;
+        let base = self.base_of(clock)?;
+        check_waitable(clock).and(ensure(self.clock.timers.len() < MAX_TIMERS, EAGAIN))?;
         let process = self.current.process;
         let id = (0..)
             .find(|&id| !self.clock.timers.contains_key(&TimerKey::Posix(process, id)))
@@ -85,16 +136,12 @@ impl Kernel {
         let [value, how, thread] =
             self.read_optional(event)?.unwrap_or([id as u64, Signal::ALRM.0.into(), 0]);
         let info = || {
-            valid_signal(how as i32).map(|signal| SignalInfo {
-                signal,
-                code: SI_TIMER,
-                fields: [id as u64, value],
-                trap: None,
-            })
+            let signal = valid_signal(how as i32);
+            signal.map(|signal| SignalInfo::with_fields(signal, SI_TIMER, [id as u64, value]))
         };
         let signal = match how >> 32 {
             SIGEV_NONE => None,
-            SIGEV_SIGNAL => Some((info()?, None)),
+            SIGEV_SIGNAL | SIGEV_THREAD => Some((info()?, None)),
             SIGEV_THREAD_ID
                 if self.threads_of(process).any(|own| own.id.thread == thread as u32) =>
             {
@@ -104,7 +151,7 @@ impl Kernel {
         };
         self.write_u32(id_address, id as u32)?;
         *self.timer(TimerKey::Posix(process, id)) =
-            Timer { clock, counts_cpu_time: counts_cpu_time(clock), signal, ..Timer::default() };
+            Timer { clock, base, signal, ..Timer::default() };
         Ok(0)
     }
 
@@ -121,7 +168,7 @@ impl Kernel {
     }
 
     pub(super) fn timer_overrun(&mut self, id: i32) -> Outcome {
-        Ok(self.timer(self.posix_timer(id)?).expirations.saturating_sub(1).min(i32::MAX as u64))
+        Ok(self.timer(self.posix_timer(id)?).overrun.into())
     }
 
     pub(super) fn delete_timer(&mut self, id: i32) -> Outcome {
@@ -131,7 +178,8 @@ impl Kernel {
     }
 
     pub(super) fn create_timer_file(&mut self, clock: i32, flags: u32) -> Outcome {
-        self.read_clock(clock).and(ensure(!counts_cpu_time(clock), EINVAL))?;
+        ensure(check_waitable(clock) != Err(EPERM), EPERM)?;
+        ensure(matches!(clock, CLOCK_REALTIME | CLOCK_MONOTONIC | CLOCK_BOOTTIME), EINVAL)?;
         let fd = self.open_anonymous(TimerFile, flags)?;
         self.timer(TimerKey::File(self.file_id(fd as i32)?)).clock = clock;
         Ok(fd)

@@ -13,13 +13,13 @@ pub type Generated = fn(&Kernel) -> Vec<u8>;
 
 const GENERATED: [(&str, Generated); 11] = [
     ("/proc/self/auxv", |kernel| kernel.process().program.auxiliary_vector.clone()),
-    ("/proc/self/cmdline", |kernel| terminated(&kernel.process().program.arguments)),
+    ("/proc/self/cmdline", |kernel| strings(kernel, 0)),
     ("/proc/self/comm", |kernel| format!("{}\n", name(kernel)).into()),
-    ("/proc/self/environ", |kernel| terminated(&kernel.process().program.environment)),
+    ("/proc/self/environ", |kernel| strings(kernel, 1)),
     ("/proc/self/maps", maps),
     ("/proc/self/stat", stat),
     ("/proc/self/statm", |kernel| {
-        let (mapped, resident) = kernel.memory.space.page_counts();
+        let (mapped, resident) = page_counts(kernel);
         format!("{mapped} {resident} 0 0 0 {resident} 0\n").into()
     }),
     ("/proc/self/status", status),
@@ -34,12 +34,18 @@ const GENERATED: [(&str, Generated); 11] = [
     }),
 ];
 
-fn terminated(strings: &[Vec<u8>]) -> Vec<u8> {
-    strings.iter().flat_map(|string| string.iter().chain(&[0])).copied().collect()
+fn strings(kernel: &Kernel, part: usize) -> Vec<u8> {
+    let bounds = &kernel.process().program.strings[part..];
+    kernel.read_bytes(bounds[0], (bounds[1] - bounds[0]) as usize).unwrap_or_default()
+}
+
+fn page_counts(kernel: &Kernel) -> (u64, u64) {
+    let space = &kernel.memory.space;
+    (space.bytes_where(0..u64::MAX, |_| true) / PAGE, space.resident_pages())
 }
 
 fn name(kernel: &Kernel) -> String {
-    String::from_utf8_lossy(&kernel.thread().name).into_owned()
+    String::from_utf8_lossy(&kernel.thread().attributes.name).into_owned()
 }
 
 fn maps(kernel: &Kernel) -> Vec<u8> {
@@ -71,8 +77,8 @@ fn maps(kernel: &Kernel) -> Vec<u8> {
 fn stat(kernel: &Kernel) -> Vec<u8> {
     let (id, process) = (kernel.current.process, kernel.process());
     let (parent, group, session) = (process.parent, process.group, process.session);
-    let (ticks, threads) = (process.cpu_time / (SECOND / 100), kernel.threads_of(id).count());
-    let (mapped, resident) = kernel.memory.space.page_counts();
+    let (ticks, threads) = (process.usage.cpu_time / (SECOND / 100), kernel.threads_of(id).count());
+    let (mapped, resident) = page_counts(kernel);
     let start = format!(
         "{id} ({}) R {parent} {group} {session} 0 -1 0 0 0 0 0 {ticks} 0 0 0 20 0",
         name(kernel)
@@ -88,7 +94,7 @@ fn stat(kernel: &Kernel) -> Vec<u8> {
 }
 
 fn status(kernel: &Kernel) -> Vec<u8> {
-    let (id, (mapped, resident)) = (kernel.current.process, kernel.memory.space.page_counts());
+    let (id, (mapped, resident)) = (kernel.current.process, page_counts(kernel));
     let ids = [USER_ID; 4].map(|id| id.to_string()).join("\t");
     let fields = [
         ("Name", name(kernel)),

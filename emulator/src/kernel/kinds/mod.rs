@@ -9,6 +9,7 @@ pub mod epoll;
 pub mod event;
 pub mod path;
 pub mod pipe;
+pub mod process;
 pub mod regular;
 pub mod signal;
 pub mod socket;
