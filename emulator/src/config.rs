@@ -64,6 +64,9 @@ impl Default for Config {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
+    /// Decisions that overrule the scheduler. With one, even an empty one, the machine shows
+    /// [`Schedule::CPUS`](crate::Schedule::CPUS) CPUs.
+    pub schedule: Option<crate::Schedule>,
     /// `argv[0]`, in place of what [`Config`] implies.
     pub argv0: Option<Vec<u8>>,
     /// Without it, each program gets x86-64-v2 unless it or a library is marked as needing more.

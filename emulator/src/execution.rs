@@ -47,7 +47,13 @@ impl<'a> Execution<'a> {
             if self.kernel.attend() {
                 continue;
             }
-            match self.run_thread() {
+            let decision = self.kernel.steering.next();
+            match self.run_thread(decision) {
+                Exit::Stop(Stop::Limit)
+                    if decision.is_some_and(|at| at <= self.kernel.progress.instructions) =>
+                {
+                    self.kernel.take_decision();
+                }
                 Exit::Preempted => self.kernel.schedule(),
                 Exit::SystemCall => self.kernel.enter_system_call(),
                 Exit::Serve(code) => self.serve(&code),
@@ -63,14 +69,22 @@ impl<'a> Execution<'a> {
         }
     }
 
-    fn run_thread(&mut self) -> Exit {
+    /// `decision` is the instruction count at which the schedule has the next word.
+    fn run_thread(&mut self, decision: Option<u64>) -> Exit {
+        let limit = self.until.instructions.unwrap_or(u64::MAX);
+        let nearer = decision
+            .filter(|&at| at < limit)
+            .map(|at| Until { instructions: Some(at), ..self.until.clone() });
+        if self.kernel.progress.instructions < limit.min(decision.unwrap_or(u64::MAX)) {
+            self.kernel.resume_split();
+        }
         let Kernel { threads, memory, progress, current, .. } = &mut *self.kernel;
         self.cpu.run(Job {
             thread: *current,
             context: &mut threads.get_mut(&current.thread).expect("the current thread").context,
             memory,
             progress,
-            until: self.until,
+            until: nearer.as_ref().unwrap_or(self.until),
             resumed_at: self.resumed_at,
             observer: self.observer,
             interest: self.interest,

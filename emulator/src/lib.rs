@@ -44,18 +44,21 @@ mod machine;
 mod memory;
 mod observer;
 mod registers;
+mod schedule;
 mod signal;
+mod steering;
 mod stop;
 
 pub use config::{Capture, Config, Mount, Options, System, Terminal, WORKING_DIRECTORY};
 pub use cpu::CpuLevel;
 pub use iced_x86::Register;
 pub use kernel::{SYSTEM_PATHS, served_system_calls};
-pub use machine::{Error, Machine, Snapshot};
+pub use machine::{Error, ForeignSnapshot, Machine, Snapshot};
 pub use memory::Protection;
 pub use observer::{
     Access, Block, Flow, Guest, Image, Interest, Observer, Passage, Step, SystemCall, ThreadId,
 };
 pub use registers::{FloatRegisters, Registers};
+pub use schedule::{Decision, Disturbance, Schedule, TokenError};
 pub use signal::Signal;
 pub use stop::{Crash, Ending, Fault, Notice, Stop, Until, Watchpoint};

@@ -23,6 +23,11 @@ const RETURN_ADDRESS: u64 = 0x7fff_ffff_f000;
 #[error("{0}")]
 pub struct Error(pub(crate) String);
 
+/// Its pages are not this machine's.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the snapshot was taken of another machine")]
+pub struct ForeignSnapshot;
+
 fn unmapped(address: u64, length: usize) -> Error {
     Error(format!("the {length} bytes at {address:#x} are not all mapped"))
 }
@@ -30,7 +35,7 @@ fn unmapped(address: u64, length: usize) -> Error {
 /// A machine stays on the host thread that made it; any number can run side by side.
 pub struct Machine {
     cpu: Cpu,
-    kernel: Kernel,
+    pub(crate) kernel: Kernel,
 }
 
 /// The whole state of a machine at one instruction. Pages are shared until they change.
@@ -195,6 +200,11 @@ impl Machine {
         self.kernel.memory.pool.archived()
     }
 
+    /// Drops the whole record. The snapshots that were taken so far must not be restored any more.
+    pub fn stop_recording(&mut self) {
+        self.kernel.host.stop_recording();
+    }
+
     /// Drops the record of what the host answered after this point. A run that has been changed
     /// by hand must ask again.
     pub fn forget_future(&mut self) {
@@ -202,10 +212,23 @@ impl Machine {
     }
 
     /// Goes back, or forward, to a snapshot of this machine.
+    ///
+    /// # Panics
+    ///
+    /// If the snapshot is another machine's; see [`Machine::try_restore`].
     pub fn restore(&mut self, snapshot: &Snapshot) {
+        self.try_restore(snapshot).unwrap_or_else(|error| panic!("{error}"));
+    }
+
+    /// [`Machine::restore`], which refuses the snapshot of another machine.
+    pub fn try_restore(&mut self, snapshot: &Snapshot) -> Result<(), ForeignSnapshot> {
+        if !Rc::ptr_eq(&self.kernel.memory.pool, &snapshot.kernel.memory.pool) {
+            return Err(ForeignSnapshot);
+        }
         self.kernel.clone_from(&snapshot.kernel);
         self.kernel.memory.pool.set_peak(snapshot.peak_memory);
         self.kernel.memory.invalidate(Stale::CodeAddresses);
+        Ok(())
     }
 
     /// Ends the machine without freeing it, which is quicker for a process that is about to exit.

@@ -49,6 +49,10 @@ impl Host {
         self.shared.borrow_mut().journal.get_or_insert_default();
     }
 
+    pub fn stop_recording(&mut self) {
+        (self.shared.borrow_mut().journal, self.position) = (None, 0);
+    }
+
     pub fn forget_future(&mut self) {
         if let Some(journal) = &mut self.shared.borrow_mut().journal {
             journal.truncate(self.position);

@@ -98,6 +98,7 @@ impl Kernel {
             scheduler: Default::default(),
             progress: Default::default(),
             clock: Default::default(),
+            steering: super::steering::Steering::new(options.schedule.clone()),
             options,
             missed_cpu_features: false,
             seed: config.seed,

@@ -24,6 +24,7 @@ mod scheduler;
 mod sharing;
 mod signal_frame;
 mod signals;
+pub mod steering;
 mod strace;
 #[allow(dead_code)]
 mod task;
@@ -130,6 +131,7 @@ pub struct Kernel {
     clock: clock::Clock,
     pub options: crate::Options,
     pub missed_cpu_features: bool,
+    pub steering: steering::Steering,
     seed: u64,
     random: random::Random,
     max_memory: u64,

@@ -152,6 +152,33 @@ impl Kernel {
         }
     }
 
+    pub fn runnable(&self) -> impl Iterator<Item = ThreadId> {
+        let ready = self.scheduler.ready.iter().map(|id| &self.threads[id]);
+        ready.filter(|thread| self.can_run(thread)).map(|thread| thread.id)
+    }
+
+    /// Begins a time slice of a thread that a schedule has chosen.
+    pub(super) fn hand_over(&mut self, next: ThreadId) {
+        self.account();
+        self.switch_to(next);
+        self.progress.slice_end = u64::MAX;
+        self.limit_slice();
+    }
+
+    /// The nanoseconds until a sleeper or a timer is due.
+    pub fn next_wake_up(&self) -> Option<u64> {
+        self.next_deadline(true).map(|deadline| deadline.saturating_sub(self.now()))
+    }
+
+    /// Lets that time pass, as on a machine that is busy with other work.
+    pub(super) fn hold_up(&mut self) {
+        self.account();
+        self.skip_time(self.next_wake_up().unwrap_or(0));
+        self.fire_timers();
+        self.wake_sleepers();
+        self.hand_over(self.current);
+    }
+
     fn wake_sleepers(&mut self) {
         let now = self.now();
         while let Some(&(_, id)) = self.scheduler.deadlines.first().filter(|first| first.0 <= now) {
@@ -185,7 +212,7 @@ impl Kernel {
 
     /// Lets time pass while all threads sleep. False if nothing can ever happen.
     fn idle(&mut self) -> bool {
-        let wait = self.next_deadline(true).map(|deadline| deadline.saturating_sub(self.now()));
+        let wait = self.next_wake_up();
         let has_input = self.poll_terminal(wait.map(Duration::from_nanos));
         if let Some(wait) = wait.filter(|_| !has_input) {
             self.skip_time(wait);
@@ -193,7 +220,7 @@ impl Kernel {
         has_input || wait.is_some()
     }
 
-    fn switch_to(&mut self, next: ThreadId) {
+    pub fn switch_to(&mut self, next: ThreadId) {
         let previous = std::mem::replace(&mut self.current, next);
         if previous == next {
             return;

@@ -19,7 +19,10 @@ const GRND_INSECURE: u32 = 4;
 impl Kernel {
     /// The number that programs are told. Only one thread runs at a time all the same.
     pub(in crate::kernel) fn cpus(&self) -> u32 {
-        self.options.cpus.clamp(1, MOST_CPUS)
+        match self.options.cpus {
+            0 if self.options.schedule.is_some() => crate::Schedule::CPUS,
+            count => count.clamp(1, MOST_CPUS),
+        }
     }
 
     pub(super) fn system_name(&mut self, address: u64) -> Outcome {

@@ -3,6 +3,7 @@
 mod children;
 mod clone;
 mod descriptors;
+mod disturb;
 mod epoll;
 mod exec;
 mod futex;
@@ -142,6 +143,7 @@ impl Kernel {
         if self.interest.system_calls && matches!(number, number::EXECVE | number::EXECVEAT) {
             call.text = Some(self.describe_call(&call, None));
         }
+        self.note_call(number);
         self.system_calls += 1;
         (call.serial, call.began) = (self.system_calls, self.now());
         if self.now() >= self.clock.next_deadline {
@@ -152,9 +154,11 @@ impl Kernel {
 
     pub(super) fn make_call(&mut self, call: Call) {
         self.call = Call { missed_wake: false, ..call };
-        let outcome = match self.call.result {
-            Some(result) => result.map_err(Abort::from),
-            None => self.dispatch(self.call.number, self.call.arguments),
+        let disturbance = self.steering.disturbance.take_if(|it| it.0 == self.current.thread);
+        let outcome = match (self.call.result, disturbance) {
+            (Some(result), _) => result.map_err(Abort::from),
+            (None, Some((_, kind))) => self.dispatch_disturbed(kind),
+            (None, None) => self.dispatch(self.call.number, self.call.arguments),
         };
         let result = match outcome {
             Ok(value) => Some(value),
