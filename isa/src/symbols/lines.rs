@@ -9,7 +9,7 @@ use gimli::{EndianArcSlice, LittleEndian, SectionId};
 use super::{Inlined, SourceLine, demangle};
 use crate::elf::{ElfFile, open};
 
-type Reader = EndianArcSlice<LittleEndian>;
+pub type Reader = EndianArcSlice<LittleEndian>;
 pub type Dwarf = addr2line::Context<Reader>;
 
 /// A packed section that claims more than this is taken for damaged.
@@ -23,7 +23,7 @@ pub fn load(bytes: &Arc<[u8]>) -> Option<Dwarf> {
     Dwarf::from_dwarf(gimli::Dwarf::load(load).ok()?).ok()
 }
 
-fn section(file: &ElfFile, bytes: &Arc<[u8]>, id: SectionId) -> Option<Reader> {
+pub fn section(file: &ElfFile, bytes: &Arc<[u8]>, id: SectionId) -> Option<Reader> {
     if matches!(id, SectionId::DebugLoc | SectionId::DebugLocLists) {
         return None;
     }
@@ -53,6 +53,21 @@ pub fn line_at(dwarf: &Dwarf, address: u64) -> Option<SourceLine> {
 pub fn ranges(dwarf: &Dwarf, addresses: Range<u64>) -> Vec<Range<u64>> {
     let rows = dwarf.find_location_range(addresses.start, addresses.end).into_iter().flatten();
     rows.map(|(start, length, _)| start..start.saturating_add(length)).collect()
+}
+
+pub fn rows(dwarf: &Dwarf, addresses: Range<u64>) -> impl Iterator<Item = (Range<u64>, &str, u32)> {
+    let rows = dwarf.find_location_range(addresses.start, addresses.end).into_iter().flatten();
+    rows.filter_map(|(start, length, at)| {
+        Some((start..start.saturating_add(length), at.file?, at.line?))
+    })
+}
+
+pub fn declared_line(dwarf: &Dwarf, address: u64) -> Option<u32> {
+    let unit = dwarf.find_dwarf_and_unit(address).skip_all_loads()?;
+    let mut frames = dwarf.find_frames(address).skip_all_loads().ok()?;
+    let outermost = std::iter::from_fn(|| frames.next().ok()?).last()?;
+    let entry = unit.entry(outermost.dw_die_offset?).ok()?;
+    entry.attr_value(gimli::DW_AT_decl_line)?.udata_value()?.try_into().ok()
 }
 
 pub fn inlined_at(dwarf: &Dwarf, address: u64) -> Vec<Inlined> {

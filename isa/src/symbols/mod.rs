@@ -7,6 +7,7 @@ mod demangle;
 mod lines;
 mod table;
 mod unnamed;
+mod unwind;
 
 use std::cell::OnceCell;
 use std::fmt;
@@ -14,6 +15,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use demangle::demangle;
+pub use unwind::{Caller, FrameRegisters};
 
 use crate::elf::open;
 
@@ -70,8 +72,11 @@ pub struct Symbols {
     bytes: Arc<[u8]>,
     labels: Vec<Symbol>,
     functions: Vec<Symbol>,
+    /// The starts of those that the table gives no type.
+    untyped: Vec<u64>,
     unwound: OnceCell<Vec<Range<u64>>>,
     dwarf: OnceCell<Option<lines::Dwarf>>,
+    unwinder: OnceCell<Option<unwind::Unwinder>>,
 }
 
 impl Symbols {
@@ -86,9 +91,10 @@ impl Symbols {
         find: impl FnOnce(&[u8]) -> Option<Vec<u8>>,
     ) -> Symbols {
         let bytes = bytes.into();
-        let (labels, functions) =
+        let (labels, functions, untyped) =
             open(&bytes).map(|file| table::read(&file, find)).unwrap_or_default();
-        Symbols { bytes, labels, functions, unwound: OnceCell::new(), dwarf: OnceCell::new() }
+        let (unwound, dwarf, unwinder) = Default::default();
+        Symbols { bytes, labels, functions, untyped, unwound, dwarf, unwinder }
     }
 
     /// Code and data by address, with one name for each place. PLT entries are `NAME@plt`.
@@ -117,6 +123,12 @@ impl Symbols {
         covering(ranges, address, |range| range).cloned()
     }
 
+    /// Whether a function has neither a type nor unwind data, as compilers give theirs.
+    pub fn is_bare_label(&self, function: &Symbol) -> bool {
+        self.untyped.binary_search(&function.addresses.start).is_ok()
+            && self.unnamed_function_at(function.addresses.start).is_none()
+    }
+
     /// Where the instruction came from; inside inlined code, that is the callee's line.
     pub fn line_at(&self, address: u64) -> Option<SourceLine> {
         lines::line_at(self.dwarf()?, address)
@@ -130,6 +142,32 @@ impl Symbols {
     /// The stretches of `addresses` that have a source line, in order within each unit.
     pub fn line_ranges(&self, addresses: Range<u64>) -> Vec<Range<u64>> {
         self.dwarf().map(|dwarf| lines::ranges(dwarf, addresses)).unwrap_or_default()
+    }
+
+    /// The rows of the line table in `addresses`: a stretch of code, its file and its line.
+    pub fn line_rows(
+        &self,
+        addresses: Range<u64>,
+    ) -> impl Iterator<Item = (Range<u64>, &str, u32)> {
+        self.dwarf().into_iter().flat_map(move |dwarf| lines::rows(dwarf, addresses.clone()))
+    }
+
+    /// The line that names the function at `address`, where it is defined.
+    pub fn declared_line(&self, address: u64) -> Option<u32> {
+        lines::declared_line(self.dwarf()?, address)
+    }
+
+    /// The caller of a frame that is at `address`, if the file tells. `word` reads memory.
+    pub fn caller(
+        &self,
+        address: u64,
+        frame: &FrameRegisters,
+        word: &dyn Fn(u64) -> Option<u64>,
+    ) -> Option<Caller> {
+        self.unwinder
+            .get_or_init(|| unwind::Unwinder::load(&self.bytes))
+            .as_ref()?
+            .caller(address, frame, word)
     }
 
     /// For messages: `main+0x1c (main.c:12)`, or as much of that as is known.

@@ -41,11 +41,11 @@ impl Entry {
     }
 }
 
-/// The labels and the functions.
+/// The labels, the functions, and the starts of the functions that have no type.
 pub fn read(
     file: &ElfFile,
     find_debug_file: impl FnOnce(&[u8]) -> Option<Vec<u8>>,
-) -> (Vec<Symbol>, Vec<Symbol>) {
+) -> (Vec<Symbol>, Vec<Symbol>, Vec<u64>) {
     let full_table = |file: &ElfFile| entries(file, file.symbol_table().ok()??);
     let separate_table = || full_table(&open(&find_debug_file(build_id(file)?)?).ok()?);
     let exported = || entries(file, file.dynamic_symbol_table().ok()??);
@@ -61,7 +61,8 @@ pub fn read(
             functions.push(entry);
         }
     }
-    (bounded(&all.iter().collect::<Vec<_>>()), bounded(&functions))
+    let untyped = functions.iter().filter(|it| !it.is_typed).map(|it| it.symbol.addresses.start);
+    (bounded(&all.iter().collect::<Vec<_>>()), bounded(&functions), untyped.collect())
 }
 
 /// Ends each symbol without a size at the next one.
