@@ -123,3 +123,9 @@ pub fn bundled_source(name: &str) -> Option<String> {
     let of_l2 = || polyemu_l2::library::text(name).map(String::from);
     polyemu_runtime::source_text(name).map(String::from).or_else(of_l2)
 }
+
+/// Whether [`bundled_source`] knows the name.
+pub fn is_bundled(name: &str) -> bool {
+    polyemu_runtime::source_text(name).is_some()
+        || polyemu_l2::library::paths().any(|it| it == name)
+}

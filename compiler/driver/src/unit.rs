@@ -27,12 +27,23 @@ pub struct Unit {
     /// Set if linking is to run the program too, in the emulator, for `--ct-run-main`.
     pub main_run: Option<Options>,
     pub(crate) l2_setup: L2Setup,
+    keeps_unused: bool,
 }
 
 impl Unit {
     pub(crate) fn new(name: String, libraries: Libraries) -> Unit {
         let (module, objects, link_options, warnings, main_run, l2_setup) = Default::default();
-        Unit { name, module, objects, libraries, link_options, warnings, main_run, l2_setup }
+        Unit {
+            name,
+            module,
+            objects,
+            libraries,
+            link_options,
+            warnings,
+            main_run,
+            l2_setup,
+            keeps_unused: false,
+        }
     }
 
     /// The control-flow graphs, in Graphviz's language. They are those of `-O0`, where each function
@@ -41,6 +52,19 @@ impl Unit {
         let mut module = self.module.clone();
         polyemu_ir::optimise(&mut module, OptLevel::O0);
         module.to_dot()
+    }
+
+    /// Keeps the functions that nothing calls, so that coverage can show them.
+    pub fn keep_unused_functions(&mut self) {
+        self.keeps_unused = true;
+        let module = &mut self.module;
+        let mut table = polyemu_ir::Data::read_only("rt.ALL_FUNCTIONS", []);
+        for id in module.functions.ids().filter(|&id| module[id].body.is_some()) {
+            table.push_pointer(id, 0);
+        }
+        if !module.functions.is_empty() {
+            module.add_data(polyemu_ir::Data { linkage: polyemu_ir::Linkage::Export, ..table });
+        }
     }
 
     pub fn optimise(mut self, level: OptLevel) -> Optimised {
@@ -84,7 +108,10 @@ impl Optimised {
     /// The bytes of the executable.
     pub fn link(mut self, sources: &SourceMap) -> Result<Vec<u8>, Errors> {
         self.generate(sources);
-        let Unit { objects, libraries, link_options, main_run, l2_setup, .. } = self.0;
+        let Unit { mut objects, libraries, link_options, main_run, l2_setup, keeps_unused, .. } =
+            self.0;
+        let sections = objects.iter_mut().flat_map(|object| &mut object.sections);
+        sections.for_each(|section| section.retained |= keeps_unused);
         let span = info_span!("linker", objects = objects.len());
         let bytes = span.in_scope(|| link::link(objects, &libraries, &link_options, sources))?;
         main_run

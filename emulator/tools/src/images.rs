@@ -17,7 +17,7 @@ pub struct Object {
     /// The last part of its path.
     pub name: String,
     pub symbols: Symbols,
-    bytes: Arc<[u8]>,
+    pub bytes: Arc<[u8]>,
 }
 
 #[derive(Clone)]
@@ -77,6 +77,11 @@ impl Images {
         self.processes.remove(&process);
     }
 
+    /// Every file that was ever mapped.
+    pub fn objects(&self) -> &[Rc<Object>] {
+        &self.objects
+    }
+
     pub fn mappings(&self) -> impl Iterator<Item = &Mapping> {
         self.processes.values().flatten()
     }
@@ -99,7 +104,7 @@ fn installed_debug_file(build_id: &[u8]) -> Option<Vec<u8>> {
 pub struct Space<'a>(&'a [Mapping]);
 
 impl<'a> Space<'a> {
-    fn mapping(self, address: u64) -> Option<&'a Mapping> {
+    pub fn mapping(self, address: u64) -> Option<&'a Mapping> {
         self.0.iter().find(|mapping| mapping.addresses.contains(&address))
     }
 
@@ -122,6 +127,13 @@ impl<'a> Space<'a> {
         };
         let addresses = addresses.map(|range| in_memory(&range, *bias));
         Function { name, object: object.name.clone(), addresses }
+    }
+
+    pub fn address_of(self, label: &str) -> Option<u64> {
+        self.0.iter().find_map(|mapping| {
+            let found = mapping.object.symbols.labels().iter().find(|it| it.raw_name == label)?;
+            Some(found.addresses.start.wrapping_add(mapping.bias))
+        })
     }
 
     /// `symbol+0x1c`, for code or data.

@@ -1,17 +1,23 @@
-//! Tools that watch the emulator: tracer, profiler, trace comparison, comparison with the real
+//! Tools that watch the emulator: tracer, profiler, benchmarks, coverage, trace comparison, comparison with the real
 //! CPU, and a reversible gdb stub.
 //!
 //! They learn names and lines from the ELF files that the guest has mapped, and so serve programs
 //! from any compiler. None of them changes what the guest does.
 
+pub mod backtrace;
+pub mod bench;
+pub mod convention;
+pub mod cover;
 pub mod diff;
 pub mod gdb;
+pub mod hunt;
 pub mod profile;
 pub mod trace;
 pub mod verify;
 
 mod disassembly;
 mod flags;
+mod heap;
 mod images;
 mod names;
 mod per_block;
@@ -20,7 +26,7 @@ mod sources;
 mod stack;
 mod text;
 
-pub use names::functions_other_than;
-pub use sources::Sources;
+pub use names::{fits, functions_other_than};
+pub use sources::{Sources, find_source, is_users};
 pub use text::grouped;
 pub use trace::TraceDigest;

@@ -12,14 +12,55 @@ const CLONE_MARKS: [&str; 6] =
 
 /// Whether `wanted` names `function`. It may leave out namespaces, parameters and clone marks.
 pub fn matches(function: &str, wanted: &str) -> bool {
+    spellings(function).any(|name| name == wanted)
+}
+
+/// [`matches`] with `*` and `?`. A closure is a part of its function, unless it is asked for.
+pub fn matches_glob(function: &str, glob: &str) -> bool {
+    let is_part = function.ends_with("@plt") || function.contains('{') && !glob.contains('{');
+    !is_part && spellings(function).any(|name| fits(name, glob))
+}
+
+/// Whether all of `text` fits a pattern in which `*` is any text and `?` any character.
+pub fn fits(text: &str, glob: &str) -> bool {
+    // Where to go on if what follows the latest `*` does not fit.
+    let (mut text, mut glob, mut retry) = (text.chars(), glob.chars(), None);
+    loop {
+        match (glob.next(), text.clone().next()) {
+            (Some('*'), _) => retry = Some((glob.clone(), text.clone())),
+            (None, None) => return true,
+            (Some(wanted), Some(found)) if wanted == '?' || wanted == found => _ = text.next(),
+            _ => {
+                let Some((after_star, rest)) = &mut retry else { return false };
+                if rest.next().is_none() {
+                    return false;
+                }
+                (glob, text) = (after_star.clone(), rest.clone());
+            }
+        }
+    }
+}
+
+/// The name of the function that a compiler has made this one of.
+pub fn original(function: &str) -> &str {
     let marks = CLONE_MARKS.iter().filter_map(|mark| function.find(mark));
     let original = &function[..marks.min().unwrap_or(function.len())];
     // Greyalien's version of a function for big integers.
-    let original = original.strip_suffix(".big").unwrap_or(original);
+    original.strip_suffix(".big").unwrap_or(original)
+}
+
+fn spellings(function: &str) -> impl Iterator<Item = &str> {
+    let original = original(function);
     let bare = original.rfind(')').and_then(|end| opening(original, end));
     let bare = bare.map_or(original, |start| &original[..start]);
-    [function, original, bare].iter().any(|name| {
-        name.strip_suffix(wanted).is_some_and(|rest| rest.is_empty() || rest.ends_with("::"))
+    // What stands in brackets belongs to a type or to a parameter.
+    let is_outside = |before: &str| {
+        let depth = |open, close| before.matches(open).count() > before.matches(close).count();
+        !depth('<', '>') && !depth('(', ')')
+    };
+    [function, original, bare].into_iter().flat_map(move |name| {
+        let inner = name.match_indices("::").filter(move |(at, _)| is_outside(&name[..*at]));
+        inner.map(move |(at, _)| &name[at + 2..]).chain([name])
     })
 }
 
@@ -52,7 +93,20 @@ pub fn functions_other_than(machine: &Machine, wanted: &str) -> Option<BTreeSet<
 
 #[cfg(test)]
 mod tests {
-    use super::matches;
+    use super::{matches, matches_glob};
+
+    #[test]
+    fn a_glob_names_whole_functions() {
+        for function in ["bench_a", "suite::bench_", "bench_sort(int)", "bench_b.cold"] {
+            assert!(matches_glob(function, "bench_*"), "{function}");
+        }
+        for function in
+            ["my_bench_a", "bench_a::{{closure}}", "drop<suite::bench_a>", "bench_a@plt"]
+        {
+            assert!(!matches_glob(function, "bench_*"), "{function}");
+        }
+        assert!(matches_glob("abcbd", "a*b?") && !matches_glob("abcb", "a*b?"));
+    }
 
     #[test]
     fn decorations_may_be_left_out() {

@@ -40,6 +40,11 @@ pub fn grouped(number: u64) -> String {
     text
 }
 
+/// `+1,234`, or `-5`.
+pub fn signed_change(old: u64, new: u64) -> String {
+    format!("{}{}", if new < old { '-' } else { '+' }, grouped(old.abs_diff(new)))
+}
+
 pub fn percent(part: u64, whole: u64) -> f64 {
     part as f64 * 100.0 / whole.max(1) as f64
 }

@@ -84,6 +84,9 @@ pub fn lower<'a>(facts: Facts<'a>, module: &'a mut Module, runtime: &'a mut Runt
     }
     lowering.supply_entry();
     lowering.supply_tables();
+    (0..facts.usage.len())
+        .filter(|&id| facts.usage[id] == Usage::Never)
+        .for_each(|id| lowering.stand_in(id));
 }
 
 fn representation(types: &Types) -> Type {
@@ -98,6 +101,16 @@ impl Lowering<'_> {
         let declared = self.module.declare(&function.name, signature);
         self.module[declared].origin = function.span.into();
         self.functions.insert(id, declared);
+    }
+
+    /// An empty function for one that nothing calls. It is dropped, unless coverage is to show it.
+    fn stand_in(&mut self, id: FunctionId) {
+        let function = &self.facts.program.functions[id];
+        let declared = self.module.declare(&function.name, Signature::new([], []));
+        self.module[declared].origin = function.span.into();
+        let mut b = Builder::new(self.module, declared);
+        b.at(function.span).ret(&[]);
+        b.finish(self.module);
     }
 
     fn supply_entry(&mut self) {

@@ -4,17 +4,21 @@
 //! during which the thread has it open at least once, which is right under any recursion. A call
 //! from inlined code also opens the inlined functions around the call.
 
+use indexmap::IndexMap;
+use polyemu_emulator::ThreadId;
 use rustc_hash::FxHashMap;
 
 use super::catalogue::Catalogue;
 use super::model::Events;
+use super::scopes::OUTSIDE;
+use super::summary::Cost;
 use super::tree::{ROOT, Tree};
 use crate::stack::{Entry, Frame, Ledger};
 
 pub const NONE: u32 = u32::MAX;
 
 /// All calls from one instruction to one function.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Arc {
     pub site: u32,
     pub callee: u32,
@@ -35,6 +39,9 @@ pub struct Mark {
     /// Frames with the same context have the same node, and the same functions open.
     pub context: u64,
     pub node: u32,
+    pub scope: u32,
+    /// The latest call from a line of the user's, on the way here.
+    pub origin: u32,
     arc: u32,
     /// The site of the call, if that opened inlined functions.
     inlined_site: u32,
@@ -54,6 +61,10 @@ const SHORTCUTS: usize = 1 << 12;
 
 #[derive(Clone)]
 pub struct ThreadBooks {
+    /// Stands for the caller of its first frame.
+    pub root: Mark,
+    /// Its index in [`Books::lanes`], if threads are told apart.
+    pub lane: Option<u32>,
     pub clock: u64,
     /// By function, how often it is open.
     pub open: Vec<u32>,
@@ -65,12 +76,21 @@ pub struct ThreadBooks {
     pub events: Option<(Events, Vec<Events>)>,
 }
 
+#[derive(Clone)]
 pub struct Books {
     pub catalogue: Catalogue,
     pub tree: Tree,
     pub accounts: Vec<Account>,
     pub arcs: Vec<Arc>,
     pub thread: ThreadBooks,
+    /// The threads that are told apart, each with its root in the tree.
+    pub lanes: IndexMap<ThreadId, u32>,
+    /// Instructions by lane, function and origin.
+    pub by_lane: FxHashMap<(u32, u32, u32), u64>,
+    /// Instructions inside benchmarks, by scope and function.
+    pub by_scope: FxHashMap<(u32, u32), u64>,
+    /// The cost of the runtime's own functions, by origin.
+    pub by_origin: FxHashMap<u32, Cost>,
     arc_indexes: FxHashMap<(u32, u32), u32>,
     /// A direct-mapped cache.
     shortcuts: Box<[Option<Shortcut>; SHORTCUTS]>,
@@ -79,7 +99,19 @@ pub struct Books {
 
 impl ThreadBooks {
     pub fn new(catalogue: &Catalogue) -> ThreadBooks {
+        let (node, scope, origin, arc, inlined_site) = (ROOT, OUTSIDE, NONE, NONE, NONE);
         ThreadBooks {
+            root: Mark {
+                context: 0,
+                node,
+                scope,
+                origin,
+                arc,
+                inlined_site,
+                is_first: true,
+                since: 0,
+            },
+            lane: None,
             clock: 0,
             open: Vec::new(),
             open_foci: catalogue.options.function.is_none().into(),
@@ -91,10 +123,31 @@ impl ThreadBooks {
 
 impl Books {
     pub fn new(catalogue: Catalogue) -> Books {
-        let thread = ThreadBooks::new(&catalogue);
-        let (tree, accounts, arcs, arc_indexes) = Default::default();
-        let shortcuts = Box::new([None; SHORTCUTS]);
-        Books { catalogue, tree, accounts, arcs, thread, arc_indexes, shortcuts, last_context: 0 }
+        Books {
+            thread: ThreadBooks::new(&catalogue),
+            catalogue,
+            tree: Tree::default(),
+            accounts: Vec::new(),
+            arcs: Vec::new(),
+            lanes: IndexMap::new(),
+            by_lane: FxHashMap::default(),
+            by_scope: FxHashMap::default(),
+            by_origin: FxHashMap::default(),
+            arc_indexes: FxHashMap::default(),
+            shortcuts: Box::new([None; SHORTCUTS]),
+            last_context: 0,
+        }
+    }
+
+    pub fn new_context(&mut self) -> u64 {
+        self.last_context += 1;
+        self.last_context
+    }
+
+    /// The latest line of the user's, in the frame of `mark` at `site`.
+    pub fn origin_at(&self, site: u32, mark: &Mark) -> u32 {
+        let found = self.catalogue.sites.get(site as usize);
+        if found.is_some_and(|site| site.user_line().is_some()) { site } else { mark.origin }
     }
 
     /// Must follow each addition to the catalogue, and each change of thread.
@@ -137,13 +190,13 @@ impl Books {
             self.arcs.push(Arc { site, callee, ..Arc::default() });
             self.arcs.len() as u32 - 1
         });
-        let from_node = caller.map_or(ROOT, |caller| caller.mark.node);
+        let above = caller.map_or(self.thread.root, |caller| caller.mark);
         // The site's function is gone if it has just returned or been dispensed with.
         let from = self.catalogue.sites.get(site as usize);
         let from =
             from.filter(|from| caller.is_some_and(|caller| caller.function == from.function));
         let inlined = from.map_or(&[][..], |from| &from.inlined);
-        let node = self.tree.descend(from_node, inlined);
+        let node = self.tree.descend(above.node, inlined);
         let node = self.tree.child(node, callee);
         let is_first = inlined
             .iter()
@@ -151,15 +204,18 @@ impl Books {
             .any(|&function| self.thread.open[function as usize] == 0);
         // Recursion stays in its context, or the shortcuts would never apply to it.
         let same = caller.filter(|caller| !is_first && caller.mark.node == node);
-        self.last_context += 1;
-        let context = same.map_or(self.last_context, |caller| caller.mark.context);
         let inlined_site = if inlined.is_empty() { NONE } else { site };
-        Mark { context, node, arc, inlined_site, is_first, since: 0 }
+        let from = from.map(|_| site);
+        let context = same.map_or_else(|| self.new_context(), |caller| caller.mark.context);
+        let scope = self.catalogue.scope_within(above.scope, from, Some(callee));
+        let origin = self.origin_at(from.unwrap_or(NONE), &above);
+        Mark { context, node, scope, origin, arc, inlined_site, is_first, since: 0 }
     }
 
     #[inline(always)]
     fn mark(&mut self, callee: u32, caller: Option<&Frame<Mark>>) -> Mark {
-        let key = (caller.map_or(0, |caller| caller.mark.context), self.thread.site, callee);
+        let context = caller.map_or(self.thread.root.context, |caller| caller.mark.context);
+        let key = (context, self.thread.site, callee);
         let hash = (key.0 << 40 ^ u64::from(key.1) << 16 ^ u64::from(key.2))
             .wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let slot = (hash >> (64 - SHORTCUTS.ilog2())) as usize;
@@ -186,6 +242,13 @@ impl Ledger for Books {
             }
         }
         self.open(function);
+        if entry == Entry::Jump && mark.scope != caller.map_or(self.thread.root, |it| it.mark).scope
+        {
+            self.catalogue
+                .scopes
+                .resumed
+                .extend(self.catalogue.functions[function as usize].benchmark);
+        }
         if self.thread.open_foci > 0 {
             self.arcs[arc as usize].count += 1;
             self.accounts[function as usize].calls += u64::from(entry != Entry::Jump);

@@ -5,16 +5,21 @@
 //! function, call site and call stack (`books`, `tree`). Its memory grows with the code that runs
 //! and the depth of the stack, and never with the length of the run.
 
+mod allocations;
 mod baseline;
-mod books;
+pub(crate) mod books;
 mod catalogue;
 mod class;
-mod model;
+pub(crate) mod model;
 mod profiler;
-mod report;
+pub(crate) mod report;
+mod runtime;
+pub(crate) mod scopes;
+mod stacks;
 mod stretch;
 mod summary;
 mod tallies;
+mod threads;
 mod tree;
 
 pub use baseline::Baseline;

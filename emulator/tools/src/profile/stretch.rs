@@ -21,7 +21,7 @@ pub struct Stretch {
     /// Each other function that is inlined here, with its number of instructions.
     pub inlined: Box<[(u32, u32)]>,
     /// For each nesting of inlined calls, one site that has it and the number of all that do.
-    pub scopes: Box<[(u32, u32)]>,
+    pub nestings: Box<[(u32, u32)]>,
 }
 
 impl Stretch {
@@ -41,10 +41,12 @@ impl Stretch {
     fn new(sites: &[u32], is_focus: bool, catalogue: &Catalogue) -> Stretch {
         let site = |id: u32| &catalogue.sites[id as usize];
         let (first, last_site) = (site(sites[0]), sites[sites.len() - 1]);
-        let mut scopes: BTreeMap<&[u32], (u32, u32)> = BTreeMap::new();
-        sites.iter().for_each(|&id| scopes.entry(&site(id).inlined).or_insert((id, 0)).1 += 1);
+        let mut nestings: BTreeMap<(&[u32], bool), (u32, u32)> = BTreeMap::new();
+        for &id in sites {
+            nestings.entry((&site(id).inlined, site(id).is_runtime)).or_insert((id, 0)).1 += 1;
+        }
         let mut inlined = BTreeMap::new();
-        for (functions, (_, length)) in &scopes {
+        for ((functions, _), (_, length)) in &nestings {
             for (depth, &function) in functions.iter().enumerate() {
                 if function != first.function && !functions[..depth].contains(&function) {
                     *inlined.entry(function).or_default() += length;
@@ -61,7 +63,7 @@ impl Stretch {
             runs: 0,
             sites: sites.into(),
             inlined: inlined.into_iter().collect(),
-            scopes: scopes.into_values().collect(),
+            nestings: nestings.into_values().collect(),
         }
     }
 }

@@ -6,9 +6,12 @@ use std::collections::BTreeMap;
 use polyemu_isa::symbols::SourceLine;
 use serde::Serialize;
 
+use super::allocations::{HeapCost, HeapSummary, Place};
 use super::books::{Account, Books};
 use super::catalogue::{Function, Site};
 use super::model::{Caches, Events};
+use super::stacks::{self, StackFrame};
+use super::threads::{self, ThreadCost};
 use crate::text::printable;
 
 /// Of the JSON format, which is this module's types as they are serialised.
@@ -22,7 +25,7 @@ pub struct Cost {
 }
 
 impl Cost {
-    fn nothing(model: Option<Caches>) -> Cost {
+    pub(super) fn nothing(model: Option<Caches>) -> Cost {
         Cost { instructions: 0, events: model.map(|_| Events::default()) }
     }
 
@@ -39,7 +42,7 @@ impl Cost {
     }
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct FunctionCost {
     pub name: String,
     pub object: String,
@@ -63,7 +66,7 @@ impl FunctionCost {
     }
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct LineCost {
     pub file: String,
     pub line: u32,
@@ -72,14 +75,14 @@ pub struct LineCost {
     pub cost: Cost,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct ClassCost {
     pub class: &'static str,
     pub instructions: u64,
 }
 
 /// Its lists are sorted, the most costly first.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Profile {
     version: u32,
     pub(super) program: String,
@@ -94,11 +97,21 @@ pub struct Profile {
     pub(super) functions: Vec<FunctionCost>,
     pub(super) lines: Vec<LineCost>,
     pub(super) classes: Vec<ClassCost>,
+    /// Those that a flame graph shows.
+    pub(super) stacks: Vec<StackFrame>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) threads: Vec<ThreadCost>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) heap: Option<HeapSummary>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(super) hides_runtime: bool,
+    #[serde(skip)]
+    allocations: Option<Vec<(Place, HeapCost)>>,
     #[serde(skip)]
     pub(super) books: Books,
     /// By site.
     #[serde(skip)]
-    costs: Vec<Cost>,
+    pub(super) costs: Vec<Cost>,
 }
 
 impl Profile {
@@ -109,6 +122,7 @@ impl Profile {
         books: Books,
         counts: &[u64],
         events: &[Events],
+        allocations: Option<Vec<(Place, HeapCost)>>,
     ) -> Profile {
         let caches = books.catalogue.options.model;
         let cost = |(site, &instructions): (usize, &u64)| Cost {
@@ -125,14 +139,30 @@ impl Profile {
             functions: vec![],
             lines: vec![],
             classes: vec![],
+            stacks: vec![],
+            threads: vec![],
+            heap: None,
+            hides_runtime: false,
+            allocations,
             books,
             costs: counts.iter().enumerate().map(cost).collect(),
         };
-        profile.functions = profile.by_function();
-        profile.lines = profile.by_line();
-        profile.classes = profile.by_class();
         profile.costs.iter().for_each(|&cost| profile.total.add(cost));
+        profile.classes = profile.by_class();
+        profile.heap = profile.heap_summary(false);
+        profile.add_up();
         profile
+    }
+
+    pub(super) fn add_up(&mut self) {
+        self.functions = self.by_function();
+        self.lines = self.by_line();
+        self.stacks = stacks::widest(self.all_stacks());
+        self.threads = threads::by_thread(&self.books, self.hides_runtime);
+    }
+
+    pub(super) fn heap_summary(&self, hides_runtime: bool) -> Option<HeapSummary> {
+        Some(HeapSummary::new(self.allocations.as_ref()?, &self.books, hides_runtime))
     }
 
     /// The number of instructions that were counted.

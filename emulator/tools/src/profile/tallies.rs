@@ -5,6 +5,7 @@
 //! needed or the profile is finished.
 
 use super::books::{Books, Mark, NONE};
+use super::scopes::OUTSIDE;
 use super::stretch::Stretch;
 use crate::stack::Exit;
 
@@ -25,6 +26,9 @@ pub struct Tally {
 #[derive(Clone, Default)]
 struct Circumstances {
     node: u32,
+    scope: u32,
+    origin: u32,
+    lane: Option<u32>,
     /// The inlined functions that were not open, and so not charged by the clock, with their
     /// numbers of instructions.
     closed: Vec<(u32, u32)>,
@@ -84,8 +88,8 @@ impl Tallies {
         let slot = slot(index, mark.context);
         self.book(slot, stretches, books);
         let (stretch, thread) = (&stretches[index as usize], &books.thread);
-        let Circumstances { node, closed } = &mut self.circumstances[slot];
-        *node = mark.node;
+        let Circumstances { node, scope, origin, lane, closed } = &mut self.circumstances[slot];
+        (*node, *scope, *origin, *lane) = (mark.node, mark.scope, mark.origin, thread.lane);
         closed.clear();
         closed.extend(
             stretch.inlined.iter().filter(|(function, _)| thread.open[*function as usize] == 0),
@@ -105,24 +109,50 @@ impl Tallies {
         self.slots[slot]
     }
 
-    pub fn finish(self, stretches: &mut [Stretch], books: &mut Books) {
-        (0..SLOTS).for_each(|slot| self.book(slot, stretches, books));
+    /// Brings the books up to date.
+    pub fn flush(&mut self, stretches: &mut [Stretch], books: &mut Books) {
+        for slot in 0..SLOTS {
+            if self.slots[slot].runs > 0 {
+                self.book(slot, stretches, books);
+                self.slots[slot].runs = 0;
+            }
+        }
     }
 
     fn book(&self, slot: usize, stretches: &mut [Stretch], books: &mut Books) {
-        let (Tally { runs, stretch, cost: 1.., .. }, Circumstances { node, closed }) =
+        let (Tally { runs: runs @ 1.., stretch, cost: 1.., .. }, circumstances) =
             (self.slots[slot], &self.circumstances[slot])
         else {
             return;
         };
+        let &Circumstances { node, scope, origin, lane, ref closed } = circumstances;
         let stretch = &mut stretches[stretch as usize];
         stretch.runs += runs;
         for &(function, share) in closed {
             books.accounts[function as usize].inclusive += runs * u64::from(share);
         }
-        for &(site, length) in &stretch.scopes {
-            let node = books.tree.descend(*node, &books.catalogue.sites[site as usize].inlined);
-            books.tree.nodes[node as usize].instructions += runs * u64::from(length);
+        for &(site, length) in &stretch.nestings {
+            let (place, count) = (&books.catalogue.sites[site as usize], runs * u64::from(length));
+            let (node, owner) = (books.tree.descend(node, &place.inlined), place.owner());
+            books.tree.nodes[node as usize].instructions += count;
+            if place.is_runtime {
+                books.by_origin.entry(origin).or_default().instructions += count;
+            }
+            if let Some(lane) = lane {
+                let is_hidden = books.catalogue.functions[owner as usize].is_runtime;
+                let origin = if place.is_runtime {
+                    origin
+                } else if is_hidden {
+                    site
+                } else {
+                    NONE
+                };
+                *books.by_lane.entry((lane, owner, origin)).or_default() += count;
+            }
+            let scope = books.catalogue.scope_within(scope, Some(site), None);
+            if scope != OUTSIDE {
+                *books.by_scope.entry((scope, owner)).or_default() += count;
+            }
         }
     }
 }

@@ -11,6 +11,7 @@ const MOST_EDGES: usize = 1 << 18;
 pub const ROOT: u32 = 0;
 pub const OTHERS: u32 = 1;
 
+#[derive(Clone)]
 pub struct Node {
     pub parent: u32,
     /// `None` for [`ROOT`] and [`OTHERS`].
@@ -18,6 +19,7 @@ pub struct Node {
     pub instructions: u64,
 }
 
+#[derive(Clone)]
 pub struct Tree {
     /// Parents come before their children.
     pub nodes: Vec<Node>,
@@ -39,15 +41,26 @@ impl Tree {
         if self.edges.len() >= MOST_EDGES && parent != OTHERS {
             return self.child(OTHERS, function);
         }
-        let above = |&node: &u32| (node != ROOT).then(|| self.nodes[node as usize].parent);
-        let mut path = std::iter::successors(Some(parent), above);
-        let repeated = path.find(|&node| self.nodes[node as usize].function == Some(function));
+        let repeated = self
+            .ancestry(parent)
+            .find(|&node| self.nodes[node as usize].function == Some(function));
         let child = repeated.unwrap_or_else(|| {
             self.nodes.push(Node { parent, function: Some(function), instructions: 0 });
             self.nodes.len() as u32 - 1
         });
         self.edges.insert((parent, function), child);
         child
+    }
+
+    fn ancestry(&self, node: u32) -> impl Iterator<Item = u32> {
+        let above = |&node: &u32| (node != ROOT).then(|| self.nodes[node as usize].parent);
+        std::iter::successors(Some(node), above)
+    }
+
+    /// The functions of a stack, callers first.
+    pub fn path(&self, node: u32) -> Vec<u32> {
+        let functions = self.ancestry(node).filter_map(|node| self.nodes[node as usize].function);
+        Vec::from_iter(functions).into_iter().rev().collect()
     }
 
     pub fn descend(&mut self, node: u32, functions: &[u32]) -> u32 {

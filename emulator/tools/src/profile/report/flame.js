@@ -1,10 +1,11 @@
 // A click on a frame widens it to the whole graph; Escape, or a click on "all", goes back.
-const frames = [...document.querySelectorAll(".frame")].map((element) => ({
+const findFrames = () => [...document.querySelectorAll(".frame")].map((element) => ({
   element,
   start: Number(element.dataset.start),
   end: Number(element.dataset.start) + Number(element.dataset.width),
   depth: Number(element.dataset.depth),
 }));
+let frames = findFrames();
 
 function zoom(target) {
   const percent = (count) => `${(100 * count) / (target.end - target.start)}%`;
@@ -18,5 +19,8 @@ function zoom(target) {
   }
 }
 
-for (const frame of frames) frame.element.addEventListener("click", () => zoom(frame));
+document.addEventListener("click", (event) => {
+  const clicked = frames.find((frame) => frame.element.contains(event.target));
+  if (clicked) zoom(clicked);
+});
 document.addEventListener("keydown", (event) => event.key === "Escape" && zoom(frames[0]));

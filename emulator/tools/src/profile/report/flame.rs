@@ -1,119 +1,129 @@
-//! Call stacks: folded into lines of text, and as a flame graph.
+//! Call stacks as a flame graph, and two sets of them as a differential one.
+
+use std::collections::BTreeMap;
 
 use crate::profile::Profile;
-use crate::profile::tree::ROOT;
-use crate::text::{escaped, grouped, percent, shortened};
+use crate::profile::stacks::{StackFrame, callers, own_counts};
+use crate::text::{escaped, grouped, percent, shortened, signed_change};
 
 const ROW_HEIGHT: usize = 20;
 const HEAD_HEIGHT: usize = 36;
-/// Narrower frames are not drawn; their width stays in their caller's.
-const NARROWEST_PERCENT: f64 = 0.02;
-/// Of more frames than this, the narrowest go as well.
-const MOST_FRAMES: usize = 10_000;
 const LONGEST_TITLE: usize = 500;
 const LONGEST_LABEL: usize = 180;
 
 pub const STYLE: &str = include_str!("flame.css");
 pub const SCRIPT: &str = include_str!("flame.js");
 
-/// A node of the tree, placed.
-struct Bar {
-    node: usize,
-    depth: usize,
-    /// In instructions, from the left.
-    start: u64,
-    width: u64,
-}
+/// A frame's colour, and what its tooltip says after its name.
+type Look = (String, String);
 
 impl Profile {
-    fn node_name(&self, node: usize) -> &str {
-        match self.books.tree.nodes[node].function {
-            Some(function) => &self.function(function).name,
-            None if node == ROOT as usize => "all",
-            None => "(other stacks)",
-        }
-    }
-
-    /// The nodes under which anything ran: callers first, and callees by name.
-    fn bars(&self) -> Vec<Bar> {
-        let nodes = &self.books.tree.nodes;
-        let mut widths: Vec<_> = nodes.iter().map(|node| node.instructions).collect();
-        let mut children = vec![Vec::new(); nodes.len()];
-        for (index, node) in nodes.iter().enumerate().skip(1).rev() {
-            widths[node.parent as usize] += widths[index];
-            children[node.parent as usize].extend((widths[index] > 0).then_some(index));
-        }
-        let mut bars = Vec::new();
-        let mut waiting = vec![Bar { node: ROOT as usize, depth: 0, start: 0, width: widths[0] }];
-        while let Some(bar) = waiting.pop() {
-            children[bar.node].sort_by_key(|&child| self.node_name(child));
-            let mut end = bar.start + bar.width - nodes[bar.node].instructions;
-            for &node in children[bar.node].iter().rev() {
-                end -= widths[node];
-                waiting.push(Bar { node, depth: bar.depth + 1, start: end, width: widths[node] });
-            }
-            bars.push(bar);
-        }
-        bars
-    }
-
-    /// A line `main;parse;next 1234` for each stack, as flame-graph tools read them.
-    pub fn folded(&self) -> String {
-        let (mut text, mut path) = (String::new(), Vec::new());
-        for bar in self.bars().iter().skip(1) {
-            path.truncate(bar.depth - 1);
-            path.push(self.node_name(bar.node).replace(';', ":"));
-            let own = self.books.tree.nodes[bar.node].instructions;
-            if own > 0 {
-                text += &format!("{} {own}\n", path.join(";"));
-            }
-        }
-        text
-    }
-
     /// A flame graph. In a browser, a click on a frame zooms in.
     pub fn svg(&self) -> String {
-        let (frames, height) = self.flame_frames(HEAD_HEIGHT);
-        let title = escaped(&format!("{}: {}", self.program, self.headline()));
-        format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" class=\"flame\" width=\"1200\" height=\"{height}\" \
-             viewBox=\"0 0 1200 {height}\">\n<style>{STYLE}</style>\n\
-             <rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
-             <text class=\"heading\" x=\"6\" y=\"22\">{title}</text>\n\
-             {frames}<script><![CDATA[\n{SCRIPT}]]></script>\n</svg>\n"
-        )
+        document(&format!("{}: {}", self.program, self.headline()), self.flame_frames(HEAD_HEIGHT))
     }
 
     /// The SVG elements, and the height that they reach down to from `top`.
     pub(super) fn flame_frames(&self, top: usize) -> (String, usize) {
-        let share = |count| percent(count, self.total.instructions);
-        let mut bars = self.bars();
-        bars.retain(|bar| share(bar.width) >= NARROWEST_PERCENT);
-        if bars.len() > MOST_FRAMES {
-            // No frame is wider than its caller, which comes first and so stays.
-            bars.sort_by_key(|bar| std::cmp::Reverse(bar.width));
-            bars.truncate(MOST_FRAMES);
-        }
-        let rows = bars.iter().map(|bar| bar.depth + 1).max().unwrap_or(0);
-        let frame = |&Bar { node, depth, start, width }: &Bar| {
-            let (name, y) = (self.node_name(node), top + (rows - 1 - depth) * ROW_HEIGHT);
-            // A nested `svg` clips its label, at whatever width the graph is shown.
-            format!(
-                "<svg class=\"frame\" x=\"{x:.3}%\" y=\"{y}\" width=\"{w:.3}%\" height=\"{ROW_HEIGHT}\" \
-                 data-start=\"{start}\" data-width=\"{width}\" data-depth=\"{depth}\">\
-                 <title>{title}: {count} instructions, {w:.2}%</title>\
-                 <rect width=\"100%\" height=\"100%\" fill=\"{colour}\"/>\
-                 <text x=\"4\" y=\"14\">{label}</text></svg>\n",
-                x = share(start),
-                w = share(width),
-                title = escaped(&shortened(name, LONGEST_TITLE)),
-                count = grouped(width),
-                colour = colour(name),
-                label = escaped(&shortened(name, LONGEST_LABEL)),
+        let look = |frame: &StackFrame| {
+            let share = percent(frame.instructions, self.total.instructions);
+            (
+                colour(&frame.name),
+                format!("{} instructions, {share:.2}%", grouped(frame.instructions)),
             )
         };
-        (bars.iter().map(frame).collect(), top + rows * ROW_HEIGHT)
+        elements(&self.stacks, self.stacks.iter().map(look), top)
     }
+}
+
+/// Each function is as wide as the greater of its two counts, so that one that is gone still shows.
+pub fn differential(title: &str, old: &[StackFrame], new: &[StackFrame]) -> String {
+    // By path, the own and the inclusive counts of each side.
+    let mut merged: BTreeMap<Vec<&str>, [[u64; 2]; 2]> = BTreeMap::new();
+    for (side, frames) in [old, new].into_iter().enumerate() {
+        let mut path = Vec::new();
+        for (frame, own) in frames.iter().zip(own_counts(frames)) {
+            path.truncate(frame.depth);
+            path.push(&*frame.name);
+            let counts = merged.entry(path.clone()).or_default();
+            counts[0][side] = counts[0][side].saturating_add(own);
+            counts[1][side] = counts[1][side].saturating_add(frame.instructions);
+        }
+    }
+    let frame = |(path, [own, _]): (&Vec<&str>, &[[u64; 2]; 2])| StackFrame {
+        name: path[path.len() - 1].to_owned(),
+        depth: path.len() - 1,
+        instructions: own[0].max(own[1]),
+    };
+    let mut frames: Vec<_> = merged.iter().map(frame).collect();
+    for (index, caller) in callers(&frames).into_iter().enumerate().rev() {
+        let width = frames[index].instructions;
+        caller.iter().for_each(|&it| {
+            frames[it].instructions = frames[it].instructions.saturating_add(width)
+        });
+    }
+    let greatest = merged.values().map(|[own, _]| own[0].abs_diff(own[1])).max().unwrap_or(0);
+    let look = |&[own, [old, new]]: &[[u64; 2]; 2]| {
+        let strength = (percent(own[0].abs_diff(own[1]), greatest) / 100.0).sqrt();
+        let pale = (222.0 - 130.0 * strength) as u8;
+        let colour = match own[1].cmp(&own[0]) {
+            std::cmp::Ordering::Greater => format!("#ff{pale:02x}{pale:02x}"),
+            std::cmp::Ordering::Less => format!("#{pale:02x}{:02x}ff", pale / 2 + 115),
+            std::cmp::Ordering::Equal => "#e7e5e4".to_owned(),
+        };
+        let (change, own) = (signed_change(old, new), signed_change(own[0], own[1]));
+        (
+            colour,
+            format!(
+                "{} to {} instructions, {change} ({own} in itself)",
+                grouped(old),
+                grouped(new)
+            ),
+        )
+    };
+    let title = format!("{title}; red grew, blue shrank");
+    document(&title, elements(&frames, merged.values().map(look), HEAD_HEIGHT))
+}
+
+fn document(title: &str, (frames, height): (String, usize)) -> String {
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" class=\"flame\" width=\"1200\" height=\"{height}\" \
+         viewBox=\"0 0 1200 {height}\">\n<style>{STYLE}</style>\n\
+         <rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
+         <text class=\"heading\" x=\"6\" y=\"22\">{}</text>\n\
+         {frames}<script><![CDATA[\n{SCRIPT}]]></script>\n</svg>\n",
+        escaped(title)
+    )
+}
+
+fn elements(
+    frames: &[StackFrame],
+    looks: impl Iterator<Item = Look>,
+    top: usize,
+) -> (String, usize) {
+    let share = |count| percent(count, frames.first().map_or(0, |all| all.instructions));
+    let rows = frames.iter().map(|frame| frame.depth + 1).max().unwrap_or(0);
+    // By depth, where the next frame starts.
+    let mut starts = vec![0_u64; rows + 1];
+    let element = |(frame, (colour, note)): (&StackFrame, Look)| {
+        let StackFrame { name, depth, instructions: width } = frame;
+        let start = starts[*depth];
+        (starts[*depth], starts[depth + 1]) = (start.saturating_add(*width), start);
+        // A nested `svg` clips its label, at whatever width the graph is shown.
+        format!(
+            "<svg class=\"frame\" x=\"{x:.3}%\" y=\"{y}\" width=\"{w:.3}%\" height=\"{ROW_HEIGHT}\" \
+             data-start=\"{start}\" data-width=\"{width}\" data-depth=\"{depth}\">\
+             <title>{title}: {note}</title>\
+             <rect width=\"100%\" height=\"100%\" fill=\"{colour}\"/>\
+             <text x=\"4\" y=\"14\">{label}</text></svg>\n",
+            x = share(start),
+            y = top + (rows - 1 - depth) * ROW_HEIGHT,
+            w = share(*width),
+            title = escaped(&shortened(name, LONGEST_TITLE)),
+            label = escaped(&shortened(name, LONGEST_LABEL)),
+        )
+    };
+    (frames.iter().zip(looks).map(element).collect(), top + rows * ROW_HEIGHT)
 }
 
 /// A warm colour, the same for a name in every graph.

@@ -4,6 +4,7 @@ use super::annotated::Listings;
 use super::flame;
 use crate::Sources;
 use crate::profile::Profile;
+use crate::profile::allocations::{HeapCost, HeapSummary};
 use crate::profile::model::Events;
 use crate::profile::summary::{FunctionCost, LineCost};
 use crate::text::{escaped, file_name, grouped, percent, shortened};
@@ -11,7 +12,8 @@ use crate::text::{escaped, file_name, grouped, percent, shortened};
 const MOST_ROWS: usize = 2000;
 const LONGEST_CELL: usize = 500;
 
-const STYLE: &str = include_str!("page.css");
+const SWITCH: &str = r#"<label><input id="no-runtime" type="checkbox" autocomplete="off"> Credit the runtime to its callers</label>"#;
+pub const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");
 
 /// The numbers of a row, and its other cells as HTML.
@@ -19,8 +21,9 @@ type Row = (Vec<String>, Vec<String>);
 
 impl Profile {
     pub fn html(&self, sources: &mut Sources) -> String {
-        let listings = Listings::new(self);
-        let (frames, height) = self.flame_frames(0);
+        let hidden = self.has_runtime().then(|| self.without_runtime().html_view(sources));
+        let other_view =
+            hidden.map(|view| format!("<template id=\"other-view\">{view}</template>\n"));
         let notes: String =
             self.model_summary().iter().map(|line| format!("<p>{line}</p>\n")).collect();
         format!(
@@ -39,19 +42,10 @@ impl Profile {
 {notes}</header>
 <nav><div><a href="#stacks">Flame graph</a> <a href="#functions">Functions</a> <a href="#lines">Lines</a>
 <a href="#classes">Instruction classes</a> <a href="#source">Source</a>
-<input id="search" type="search" placeholder="Find a function" aria-label="Find a function"></div></nav>
+{switch}<input id="search" type="search" placeholder="Find a function" aria-label="Find a function"></div></nav>
 <main>
-<h2 id="stacks">Flame graph</h2>
-<p>Width is instructions, and callees stand on their callers. Click a frame to zoom in; Escape zooms out.</p>
-<svg class="flame" width="100%" height="{height}" role="img" aria-label="Flame graph">
-{frames}</svg>
-<h2 id="functions">Functions</h2>
-{functions}<h2 id="lines">Lines</h2>
-{lines}<h2 id="classes">Instruction classes</h2>
-{classes}<h2 id="source">Source</h2>
-<p>Click a line to see its instructions.</p>
-{source}</main>
-<script>{flame_script}{SCRIPT}</script>
+{view}</main>
+{other_view}<script>{flame_script}{SCRIPT}</script>
 </body>
 </html>
 "##,
@@ -59,6 +53,29 @@ impl Profile {
             headline = escaped(&self.headline()),
             flame_style = flame::STYLE,
             flame_script = flame::SCRIPT,
+            switch = other_view.as_ref().map_or("", |_| SWITCH),
+            other_view = other_view.unwrap_or_default(),
+            view = self.html_view(sources),
+        )
+    }
+
+    /// All that the switch for the runtime changes.
+    fn html_view(&self, sources: &mut Sources) -> String {
+        let listings = Listings::new(self);
+        let (frames, height) = self.flame_frames(0);
+        format!(
+            r##"<h2 id="stacks">Flame graph</h2>
+<p>Width is instructions, and callees stand on their callers. Click a frame to zoom in; Escape zooms out.</p>
+<svg class="flame" width="100%" height="{height}" role="img" aria-label="Flame graph">
+{frames}</svg>
+<h2 id="functions">Functions</h2>
+{functions}<h2 id="lines">Lines</h2>
+{lines}<h2 id="classes">Instruction classes</h2>
+{classes}{threads}{heap}<h2 id="source">Source</h2>
+<p>Click a line to see its instructions.</p>
+{source}"##,
+            threads = self.html_threads(),
+            heap = self.heap.as_ref().map(html_heap).unwrap_or_default(),
             functions = self.html_functions(&listings),
             lines = self.html_lines(&listings, sources),
             classes = self.html_classes(),
@@ -106,6 +123,22 @@ impl Profile {
         table("searched", &numbers, &["line", "function", "text"], self.lines.iter().map(row))
     }
 
+    fn html_threads(&self) -> String {
+        if self.threads.is_empty() {
+            return String::new();
+        }
+        let rows = self.threads.iter().map(|it| {
+            let busiest: Vec<_> = it.functions.iter().take(3).map(|share| &*share.name).collect();
+            let numbers = [it.process, it.thread].map(|id| id.to_string());
+            (
+                [self.cells(&[it.instructions]), numbers.into()].concat(),
+                vec![cell(&busiest.join(", "))],
+            )
+        });
+        let table = table("", &["instructions", "%", "process", "thread"], &["mostly in"], rows);
+        format!("<h2 id=\"threads\">Threads</h2>\n{table}")
+    }
+
     fn html_classes(&self) -> String {
         let rows = self
             .classes
@@ -113,6 +146,21 @@ impl Profile {
             .map(|class| (self.cells(&[class.instructions]), vec![class.class.into()]));
         table("", &["instructions", "%"], &["class"], rows)
     }
+}
+
+fn html_heap(heap: &HeapSummary) -> String {
+    let rows = heap.stacks.iter().map(|it| {
+        (
+            it.cost.numbers().map(grouped).into(),
+            vec![cell(&it.place()), cell(&it.callers(usize::MAX))],
+        )
+    });
+    let [allocations, bytes, peak, _, leaked] = heap.total.numbers().map(grouped);
+    format!(
+        "<h2 id=\"heap\">Heap</h2>\n<p>{allocations} allocations of {bytes} bytes; \
+         {peak} bytes at the peak, and {leaked} never freed.</p>\n{}",
+        table("searched", &HeapCost::HEADINGS, &["line", "allocated in"], rows)
+    )
 }
 
 fn cell(text: &str) -> String {

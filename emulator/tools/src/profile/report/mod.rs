@@ -6,7 +6,9 @@ mod flame;
 mod html;
 mod table;
 
-pub(super) use table::columns;
+pub(super) use flame::differential;
+pub(crate) use html::STYLE as PAGE_STYLE;
+pub(crate) use table::columns;
 
 use super::Profile;
 use crate::text::grouped;

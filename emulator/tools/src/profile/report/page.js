@@ -1,21 +1,21 @@
 // Sorting: numbers start with the greatest, texts with the first; a second click turns the order.
-for (const heading of document.querySelectorAll("table.sortable th")) {
-  heading.querySelector("button").addEventListener("click", () => {
-    const table = heading.closest("table");
-    const numeric = heading.classList.contains("number");
-    const now = heading.getAttribute("aria-sort");
-    const ascending = now ? now === "descending" : !numeric;
-    table.querySelectorAll("th").forEach((other) => other.removeAttribute("aria-sort"));
-    heading.setAttribute("aria-sort", ascending ? "ascending" : "descending");
-    const text = (row) => row.cells[heading.cellIndex].textContent;
-    const value = (row) => parseFloat(text(row).replaceAll(",", ""));
-    const compare = numeric
-      ? (a, b) => value(a) - value(b)
-      : (a, b) => text(a).localeCompare(text(b), "en", { numeric: true });
-    const rows = [...table.tBodies[0].rows];
-    table.tBodies[0].append(...rows.sort((a, b) => (ascending ? compare(a, b) : compare(b, a))));
-  });
-}
+document.addEventListener("click", (event) => {
+  const heading = event.target.closest("table.sortable th");
+  if (!heading) return;
+  const table = heading.closest("table");
+  const numeric = heading.classList.contains("number");
+  const now = heading.getAttribute("aria-sort");
+  const ascending = now ? now === "descending" : !numeric;
+  table.querySelectorAll("th").forEach((other) => other.removeAttribute("aria-sort"));
+  heading.setAttribute("aria-sort", ascending ? "ascending" : "descending");
+  const text = (row) => row.cells[heading.cellIndex].textContent;
+  const value = (row) => parseFloat(text(row).replaceAll(",", ""));
+  const compare = numeric
+    ? (a, b) => value(a) - value(b)
+    : (a, b) => text(a).localeCompare(text(b), "en", { numeric: true });
+  const rows = [...table.tBodies[0].rows];
+  table.tBodies[0].append(...rows.sort((a, b) => (ascending ? compare(a, b) : compare(b, a))));
+});
 
 // Searching marks frames, and hides the rows that do not match.
 document.getElementById("search").addEventListener("input", (event) => {
@@ -39,3 +39,13 @@ function unfold(hash) {
 }
 document.addEventListener("click", (event) => unfold(event.target.closest("td a")?.hash ?? ""));
 unfold(location.hash);
+
+// The switch exchanges the page's body for the other view of the profile.
+document.getElementById("no-runtime")?.addEventListener("change", () => {
+  const [shown, other] = [document.querySelector("main"), document.getElementById("other-view").content];
+  const nodes = [...shown.childNodes];
+  shown.replaceChildren(...other.childNodes);
+  other.replaceChildren(...nodes);
+  frames = findFrames();
+  document.getElementById("search").dispatchEvent(new Event("input"));
+});

@@ -2,11 +2,14 @@
 
 use crate::Sources;
 use crate::profile::Profile;
+use crate::profile::allocations::{HeapCost, HeapStack, HeapSummary};
 use crate::profile::model::Events;
 use crate::profile::summary::{FunctionCost, LineCost};
 use crate::text::{file_name, grouped, percent, shortened};
 
 const LONGEST_NAME: usize = 100;
+const FUNCTIONS_OF_A_THREAD: usize = 5;
+const CALLERS_SHOWN: usize = 4;
 const LONGEST_SOURCE_TEXT: usize = 72;
 
 /// Aligns the first `numbers` columns to the right, and the others to the left.
@@ -38,6 +41,8 @@ impl Profile {
         let mut parts = vec![head, self.function_table(rows)];
         parts.extend((!self.lines.is_empty()).then(|| self.line_table(rows, sources)));
         parts.push(self.class_table());
+        parts.extend((!self.threads.is_empty()).then(|| self.thread_table(rows)));
+        parts.extend(self.heap.as_ref().map(|heap| heap_table(heap, rows)));
         parts.join("\n")
     }
 
@@ -92,6 +97,19 @@ impl Profile {
         columns(&table, table[0].len() - 2, self.lines.len().saturating_sub(rows))
     }
 
+    fn thread_table(&self, rows: usize) -> String {
+        let mut table = vec![["instructions", "%", "thread", ""].map(String::from).to_vec()];
+        for thread in &self.threads {
+            let name = format!("thread {} of process {}", thread.thread, thread.process);
+            table.push([&self.counted(thread.instructions)[..], &[name, String::new()]].concat());
+            table.extend(thread.functions.iter().take(rows.min(FUNCTIONS_OF_A_THREAD)).map(|it| {
+                let name = format!("  {}", shortened(&it.name, LONGEST_NAME));
+                [&self.counted(it.own)[..], &[name, String::new()]].concat()
+            }));
+        }
+        columns(&table, 2, 0)
+    }
+
     fn class_table(&self) -> String {
         let mut table = vec![["instructions", "%", "class"].map(String::from).to_vec()];
         for class in &self.classes {
@@ -99,4 +117,33 @@ impl Profile {
         }
         columns(&table, 2, 0)
     }
+}
+
+impl HeapStack {
+    /// Such as `list.c:12`.
+    pub(super) fn place(&self) -> String {
+        let place = self.file.as_ref().zip(self.line);
+        place.map(|(file, line)| format!("{}:{line}", file_name(file))).unwrap_or_default()
+    }
+
+    /// Such as `push < parse < main`.
+    pub(super) fn callers(&self, most: usize) -> String {
+        let names =
+            self.stack.iter().rev().take(most).map(|name| shortened(name, LONGEST_NAME / 2));
+        let more = (self.stack.len() > most).then(|| "…".to_owned());
+        names.chain(more).collect::<Vec<_>>().join(" < ")
+    }
+}
+
+fn heap_table(heap: &HeapSummary, rows: usize) -> String {
+    let row =
+        |cost: &HeapCost, texts: [String; 2]| [&cost.numbers().map(grouped)[..], &texts].concat();
+    let headings = HeapCost::HEADINGS.into_iter().chain(["line", "allocated in"]);
+    let mut table =
+        vec![headings.map(String::from).collect(), row(&heap.total, ["all".into(), "".into()])];
+    // A leak is shown however small it is.
+    let leaks = heap.stacks.iter().skip(rows).filter(|it| it.cost.leaked_bytes > 0).take(rows);
+    let shown = heap.stacks.iter().take(rows).chain(leaks);
+    table.extend(shown.map(|it| row(&it.cost, [it.place(), it.callers(CALLERS_SHOWN)])));
+    columns(&table, HeapCost::HEADINGS.len(), heap.stacks.len() + 2 - table.len())
 }
