@@ -11,6 +11,7 @@ test   binutils         binutils     binutils    -
 test   busybox-static   busybox      busybox     -
 test   chromium         chromium     chromium    -
 test   golang-go        golang       go          -
+test   lcov             lcov         lcov        lcov
 test   lua5.4           lua          lua         -
 test   musl-tools       musl-gcc     musl        -
 test   perl             perl         perl        -

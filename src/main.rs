@@ -1,9 +1,10 @@
 //! The `polyemu` command: arguments in, library calls, printing.
 
+mod arguments;
 mod commands;
+mod coverage;
 mod failure;
 mod guest;
-mod l2_flags;
 mod log;
 mod native;
 mod output;
@@ -29,20 +30,6 @@ struct Cli {
     /// Log what polyemu itself does to stderr; repeat for more. RUST_LOG selects by module
     #[arg(short, long, global = true, action = ArgAction::Count)]
     verbose: u8,
-}
-
-/// The command line, with the original L2 compiler's `-v N` spelled as N times `-v`.
-fn arguments() -> Vec<OsString> {
-    let mut arguments: Vec<_> = std::env::args_os().collect();
-    let own = arguments.iter().take_while(|argument| *argument != "--").count();
-    let with_level = arguments[..own].windows(2).enumerate().find_map(|(at, pair)| {
-        let level: u8 = pair[1].to_str()?.parse().ok()?;
-        (pair[0] == "-v" || pair[0] == "--verbose").then_some((at, level))
-    });
-    if let Some((at, level)) = with_level {
-        arguments.splice(at..at + 2, vec!["-v".into(); level.into()]);
-    }
-    arguments
 }
 
 /// glibc grows the heap of any thread but the first by a system call for each page. Freeing one
@@ -71,7 +58,7 @@ fn answer_instead(answer: &clap::Error, arguments: &[OsString]) -> Outcome {
 }
 
 fn main() -> ExitCode {
-    let arguments = arguments();
+    let arguments = arguments::rewritten();
     let outcome = match Cli::try_parse_from(&arguments) {
         Ok(cli) => execute(cli),
         Err(answer) => answer_instead(&answer, &arguments),

@@ -27,8 +27,16 @@ pub const STACK_BYTES: usize = 512 << 20;
 /// How many errors one build reports.
 pub const MAX_ERRORS: usize = 20;
 
-/// Runs `work` on a stack of [`STACK_BYTES`].
+/// Runs `work` on a stack of [`STACK_BYTES`], which is the caller's own if that is one.
 pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    thread_local!(static IS_DEEP: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+    if IS_DEEP.get() {
+        return work();
+    }
+    let work = || {
+        IS_DEEP.set(true);
+        work()
+    };
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
         let outcome = thread.expect("the host can start a thread").join();

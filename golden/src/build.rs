@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use polyemu_diagnostics::{Diagnostic, SourceMap};
-use polyemu_driver::{Language, Options, Transcript};
+use polyemu_driver::{Language, OptLevel, Options, Transcript};
 
 use crate::format::Case;
 use crate::suite::{self, Origin, Suite};
@@ -24,13 +24,27 @@ pub struct Build {
     pub assembly: Option<String>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Verdict,
+    Coverage,
+}
+
 /// An error is a fault of the test, not of the program.
-pub fn build(suite: &Suite, case: &Case, settings: &Settings) -> Result<Build, String> {
+pub fn build(
+    suite: &Suite,
+    case: &Case,
+    purpose: Purpose,
+    settings: &Settings,
+) -> Result<Build, String> {
     let (mut options, language) = options(suite, case, settings)?;
     let Some(language) = language else {
         let executable = suite::read(&suite.program)?.into();
         return Ok(Build { executable: Some(executable), ..Build::default() });
     };
+    if purpose == Purpose::Coverage {
+        options.level = OptLevel::O0;
+    }
     let companions = match &suite.origin {
         Origin::L2Layout(companions) => Some(companions),
         Origin::Golden(_) => None,
@@ -45,6 +59,9 @@ pub fn build(suite: &Suite, case: &Case, settings: &Settings) -> Result<Build, S
     let linked =
         polyemu_driver::translate(&mut sources, file, language, &options).and_then(|mut unit| {
             diagnostics = std::mem::take(&mut unit.warnings);
+            if purpose == Purpose::Coverage {
+                unit.keep_unused_functions();
+            }
             let mut optimised = unit.optimise(options.level);
             if companions.is_some_and(|it| it.reads_assembly()) {
                 build.assembly = Some(optimised.assembly(&sources));

@@ -35,12 +35,15 @@ pub enum Kind {
     },
 }
 
+#[derive(Clone)]
 pub struct Entry {
     /// The golden file, or else the program.
     pub path: PathBuf,
     pub kind: Kind,
     /// From `PATH::CASE`.
     pub case: Option<String>,
+    /// It is tested in the place of the file's own.
+    pub program: Option<PathBuf>,
 }
 
 /// A path as reports show it.
@@ -91,7 +94,7 @@ fn named(path: &Path, with_new: bool) -> Result<Entry, FindError> {
     } else {
         return Err(FindError::NotRecorded(shown(path)));
     };
-    Ok(Entry { path, kind, case: None })
+    Ok(Entry { path, kind, case: None, program: None })
 }
 
 /// Leaves out hidden entries, build caches, and links to folders, which could form a loop.
@@ -107,7 +110,7 @@ fn walk(folder: &Path, with_new: bool, entries: &mut Vec<Entry>) -> Result<(), F
         let path = folder.join(name);
         if !is_folder {
             let kind = path.is_file().then(|| kind_of(&path, with_new)).flatten();
-            entries.extend(kind.map(|kind| Entry { path, kind, case: None }));
+            entries.extend(kind.map(|kind| Entry { path, kind, case: None, program: None }));
         } else if !path.join("CACHEDIR.TAG").exists() {
             walk(&path, with_new, entries)?;
         }

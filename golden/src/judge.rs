@@ -3,10 +3,12 @@
 use std::process::{Command, Stdio};
 use std::sync::{Arc, LazyLock};
 
+use polyemu_api::Program;
 use polyemu_driver::Language;
 use sha2::{Digest, Sha256};
 
-use crate::build::{self, Build};
+use crate::build::{self, Build, Purpose};
+use crate::cover::Covering;
 use crate::format::{Case, Need};
 use crate::launch::{self, Emulation, Launch, Run};
 use crate::report::{Digests, Problem, Report, Verdict, grouped};
@@ -15,6 +17,8 @@ use crate::{Mode, Settings, compare, record};
 
 /// Tracing is slow, so this is as far as it goes in a case that expects no trace.
 const DIGESTED_INSTRUCTIONS: u64 = 250_000;
+/// How much longer than the case's limit the run for coverage may be.
+const UNOPTIMISED_SLOWDOWN: u64 = 100;
 
 /// The name of this host's Python 3.
 pub static PYTHON: LazyLock<Option<&str>> = LazyLock::new(|| {
@@ -31,6 +35,7 @@ pub fn judge(
     suite: &Suite,
     index: usize,
     settings: &Settings,
+    covering: Option<&Covering>,
     report: &mut Report,
 ) -> Option<Case> {
     let (own, case) = (&suite.top.own_cases()[index], suite.case(index));
@@ -39,7 +44,9 @@ pub fn judge(
         return None;
     }
     let mut trial = Trial { suite, settings, case: &case, own: own.clone(), report };
-    let judged = suite.with_build(&case, settings, |build| trial.problems(build));
+    let judged = suite.with_build(&case, Purpose::Verdict, settings, |build| trial.problems(build));
+    let judged = judged
+        .and_then(|problems| covering.map_or(Ok(()), |it| trial.cover(it)).map(|()| problems));
     let (problems, new) = (judged.unwrap_or_else(|error| vec![Problem::brief(error)]), trial.own);
     let is_new = matches!(suite.origin, Origin::Golden(None));
     if !problems.is_empty() {
@@ -58,7 +65,12 @@ fn reason_to_skip(case: &Case, settings: &Settings) -> Option<String> {
             .then_some("it needs a C library; give one with --sysroot"),
         Need::Python => PYTHON.is_none().then_some("it needs Python 3"),
     };
-    case.reason_to_skip().or_else(|| case.needs.iter().flatten().find_map(lack)).map(str::to_owned)
+    let is_unscheduled = case.schedule.is_some() && settings.mode == Mode::Native;
+    let unscheduled = is_unscheduled.then_some("only the emulator can follow its schedule");
+    case.reason_to_skip()
+        .or(unscheduled)
+        .or_else(|| case.needs.iter().flatten().find_map(lack))
+        .map(str::to_owned)
 }
 
 struct Trial<'a> {
@@ -92,14 +104,26 @@ impl Trial<'_> {
                 compare::build(&self.own, build)
             }
         };
-        let is_run = !matches!(&self.suite.origin, Origin::L2Layout(it) if it.is_only_compiled());
-        if let Some(executable) = &build.executable
-            && is_run
-            && !self.own.expects_compile_error()
-        {
+        if let Some(executable) = self.to_run(build) {
             problems.extend(self.run(executable)?);
         }
         Ok(problems)
+    }
+
+    fn to_run<'b>(&self, build: &'b Build) -> Option<&'b Arc<[u8]>> {
+        let is_run = !matches!(&self.suite.origin, Origin::L2Layout(it) if it.is_only_compiled());
+        build.executable.as_ref().filter(|_| is_run && !self.own.expects_compile_error())
+    }
+
+    fn cover(&self, covering: &Covering) -> Result<(), String> {
+        self.suite.with_build(self.case, Purpose::Coverage, self.settings, |build| {
+            let Some(executable) = self.to_run(build) else { return Ok(()) };
+            let emulation = self.emulation(executable);
+            let max_instructions = emulation.max_instructions.saturating_mul(UNOPTIMISED_SLOWDOWN);
+            let emulation = Emulation { max_instructions, traced: 0, ..emulation };
+            launch::cover(&self.launch(executable)?, &emulation)
+                .map(|it| covering.add(self.suite, it))
+        })
     }
 
     fn run(&mut self, executable: &Arc<[u8]>) -> Result<Vec<Problem>, String> {
@@ -124,10 +148,14 @@ impl Trial<'_> {
         if !problems.is_empty() {
             problems.extend(run.notes.iter().map(Problem::brief));
         }
+        if self.case.check_calls == Some(true) {
+            let violations = launch::check_calls(&launch, &self.emulation(executable))?;
+            problems.extend(violations.iter().map(Problem::brief));
+        }
         if !settings.ignore_counts {
             problems.extend(compare::counts(&self.own.with_shared(&self.suite.top), &run));
         }
-        if settings.mode == Mode::Both {
+        if settings.mode == Mode::Both && self.case.schedule.is_none() {
             let emulated = record::behaviour(&Case::default(), &run);
             problems.extend(compare::behaviour(&emulated, &natively()?).into_iter().map(|it| {
                 let title = it.title.replace("- expected, + actual", "- emulated, + native");
@@ -140,21 +168,21 @@ impl Trial<'_> {
     fn launch(&self, executable: &Arc<[u8]>) -> Result<Launch, String> {
         let (suite, case) = (self.suite, self.case);
         let files = case.files.iter().map(|(path, input)| Ok((path.clone(), suite.input(input)?)));
-        let (program_path, borrowed) = match &suite.origin {
-            Origin::L2Layout(companions) => companions.surroundings(&suite.folder),
-            // As under `polyemu run`, since even the length of a name changes the count.
-            Origin::Golden(_) if Language::of_path(&suite.program).is_some() => {
-                ("/program/a.out".into(), vec![])
+        let name = match Language::of_path(&suite.program) {
+            Some(_) => polyemu_api::paths::BUILT_NAME.into(),
+            None => suite.program.file_name().unwrap_or_default().to_string_lossy(),
+        };
+        let program = Program::from_executable(&name, executable.clone());
+        let (program, own_path, borrowed) = match &suite.origin {
+            Origin::L2Layout(companions) => {
+                let (path, borrowed) = companions.surroundings(&suite.folder);
+                (program.at(&path), path.strip_prefix("./").map(str::to_owned), borrowed)
             }
-            Origin::Golden(_) => (
-                format!("/program/{}", suite.program.file_name().unwrap_or_default().display()),
-                vec![],
-            ),
+            Origin::Golden(_) => (program, None, vec![]),
         };
         Ok(Launch {
-            executable: executable.clone(),
-            program_name: program_path.replacen("/program/", "./", 1),
-            program_path,
+            program,
+            own_path,
             arguments: case.args.clone().unwrap_or_default(),
             environment: case.env.clone(),
             stdin: case.stdin.as_ref().map_or(Ok(vec![]), |input| suite.input(input))?,
@@ -177,6 +205,7 @@ impl Trial<'_> {
         Emulation {
             cpu: case.cpu,
             seed: case.seed.unwrap_or(0),
+            schedule: case.schedule.clone().map(|token| token.0),
             max_instructions: case.max_instructions.unwrap_or(settings.max_instructions.max(known)),
             sysroot: sysroot.or_else(|| sees_host.then(|| "/".into())),
             traced: match checks_trace && !settings.ignore_counts {

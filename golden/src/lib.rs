@@ -13,6 +13,7 @@
 
 mod build;
 mod compare;
+mod cover;
 mod diff;
 mod find;
 mod format;

@@ -10,7 +10,9 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use polyemu_diagnostics::{note_input, with_deep_stack};
+use polyemu_tools::cover::Coverage;
 
+use crate::cover::Covering;
 use crate::find::{self, Entry, FindError, Kind};
 use crate::format::Case;
 use crate::report::{CaseId, Problem, Report, Verdict};
@@ -60,6 +62,7 @@ pub enum Event<'a> {
 pub struct Plan {
     entries: Vec<Entry>,
     selection: Selection,
+    covering: Option<Covering>,
 }
 
 struct Job {
@@ -74,7 +77,38 @@ struct Done(Job, Report, Option<Case>);
 
 impl Plan {
     pub fn new(selection: Selection, with_new_programs: bool) -> Result<Plan, FindError> {
-        Ok(Plan { entries: find::find(&selection.paths, with_new_programs)?, selection })
+        Ok(Plan {
+            entries: find::find(&selection.paths, with_new_programs)?,
+            selection,
+            covering: None,
+        })
+    }
+
+    /// Holds each of `programs` in turn to the golden files, in the place of their own.
+    pub fn for_programs(&mut self, programs: &[PathBuf]) {
+        let files = self.entries.iter().filter(|entry| entry.kind == Kind::Golden);
+        let for_program = |program: &PathBuf| {
+            files
+                .clone()
+                .map(|entry| Entry { program: Some(program.clone()), ..entry.clone() })
+                .collect::<Vec<_>>()
+        };
+        self.entries = programs.iter().flat_map(for_program).collect();
+    }
+
+    /// The one of [`Plan::for_programs`] that a file is run with, by the number that an event gives.
+    pub fn program(&self, file: usize) -> Option<String> {
+        self.entries.get(file)?.program.as_deref().map(find::shown)
+    }
+
+    /// Also measures coverage, of the source files whose absolute paths `is_wanted` accepts.
+    pub fn cover(&mut self, is_wanted: impl Fn(&str) -> bool + Send + Sync + 'static) {
+        self.covering = Some(Covering { is_wanted: Box::new(is_wanted), total: Mutex::default() });
+    }
+
+    /// What [`Plan::cover`] asked for, once the cases have run.
+    pub fn into_coverage(self) -> Option<Coverage> {
+        self.covering?.total.into_inner().ok()
     }
 
     /// Drops the new programs that are only parts of other tests.
@@ -112,7 +146,8 @@ impl Plan {
                 vec![]
             }
         };
-        self.entries.iter().flat_map(of_entry).collect()
+        let mut seen = BTreeSet::new();
+        self.entries.iter().flat_map(of_entry).filter(|it| seen.insert(it.clone())).collect()
     }
 
     pub fn files(&self) -> usize {
@@ -154,7 +189,9 @@ impl Plan {
         std::thread::scope(|scope| {
             for _ in 0..settings.jobs {
                 let serve = || {
-                    std::iter::from_fn(next).for_each(|(job, to)| _ = to.send(work(job, settings)))
+                    std::iter::from_fn(next).for_each(|(job, to)| {
+                        _ = to.send(work(job, settings, self.covering.as_ref()))
+                    })
                 };
                 scope.spawn(move || with_deep_stack(serve));
             }
@@ -188,10 +225,11 @@ fn jobs_of(file_number: usize, entry: &Entry) -> Vec<Job> {
     }
 }
 
-fn work(job: Job, settings: &Settings) -> Done {
+fn work(job: Job, settings: &Settings, covering: Option<&Covering>) -> Done {
     let (start, mut report) = (Instant::now(), Report::new(job.id.clone()));
     let judged = job.case.clone().and_then(|(suite, index)| {
-        let judge = AssertUnwindSafe(|| judge::judge(&suite, index, settings, &mut report));
+        let judge =
+            AssertUnwindSafe(|| judge::judge(&suite, index, settings, covering, &mut report));
         panic::catch_unwind(judge).map_err(|_| "polyemu itself failed on this case".to_owned())
     });
     let changed = judged.unwrap_or_else(|error| {

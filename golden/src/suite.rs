@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use polyemu_diagnostics::{SourceMap, note_input};
 
-use crate::build::{self, Build};
+use crate::build::{self, Build, Purpose};
 use crate::find::{self, Entry, Kind, shown};
 use crate::format::{self, Case, Input};
 use crate::{Settings, l2_layout};
@@ -17,7 +17,7 @@ pub enum Origin {
     L2Layout(Box<l2_layout::Companions>),
 }
 
-type Builds = Vec<(Vec<String>, Arc<OnceLock<Result<Build, String>>>)>;
+type Builds = Vec<((Vec<String>, Purpose), Arc<OnceLock<Result<Build, String>>>)>;
 
 pub struct Suite {
     /// The golden file, or the program of L2's layout.
@@ -57,9 +57,10 @@ impl Suite {
                     sources.read(shown(&entry.path), &*bytes).map_err(|it| it.to_string())?;
                 let top =
                     format::read(sources.file(file)).map_err(|it| it.render(&sources, false))?;
-                let program = match &top.program {
-                    Some(program) => new.folder.join(program),
-                    None => only_program(&new.program)?,
+                let program = match (&entry.program, &top.program) {
+                    (Some(other), _) => std::path::absolute(other).map_err(|it| it.to_string())?,
+                    (None, Some(program)) => new.folder.join(program),
+                    (None, None) => only_program(&new.program)?,
                 };
                 let doubts = format::doubts(sources.file(file), &top);
                 let warnings = doubts.iter().map(|it| it.render(&sources, false)).collect();
@@ -101,10 +102,11 @@ impl Suite {
     pub fn with_build<T>(
         &self,
         case: &Case,
+        purpose: Purpose,
         settings: &Settings,
         then: impl FnOnce(&Build) -> Result<T, String>,
     ) -> Result<T, String> {
-        let flags = case.flags.clone().unwrap_or_default();
+        let flags = (case.flags.clone().unwrap_or_default(), purpose);
         let mut builds = self.builds.lock().expect("nothing panics under the lock");
         let cell = builds.iter().find(|it| it.0 == flags).map(|it| it.1.clone());
         let cell = cell.unwrap_or_else(|| {
@@ -112,7 +114,7 @@ impl Suite {
             builds[builds.len() - 1].1.clone()
         });
         drop(builds);
-        then(cell.get_or_init(|| build::build(self, case, settings)).as_ref()?)
+        then(cell.get_or_init(|| build::build(self, case, purpose, settings)).as_ref()?)
     }
 }
 

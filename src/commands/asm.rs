@@ -10,7 +10,6 @@ use polyemu_driver::Errors;
 
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, FileKind, MessageArgs};
-use crate::program;
 
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
 enum Format {
@@ -126,7 +125,7 @@ impl AsmArgs {
             implicit_extern: false,
         };
         let assemble = |path: &&Path| {
-            let assembly = program::read(sources, path)
+            let assembly = polyemu_api::Build::read(sources, path)
                 .and_then(|file| nasm::assemble_file(sources, file, &options));
             let assembly = self.messages.or_report(sources, assembly)?;
             self.messages.print(sources, &assembly.warnings);

@@ -13,11 +13,13 @@ use polyemu_emulator::{Ending, Stop};
 use polyemu_tools::diff::{self, Comparison, LiveTrace, Trace, Verdict};
 use polyemu_tools::grouped;
 
+use super::profile;
 use crate::failure::{Failure, Outcome};
 use crate::guest::{self, MachineFlags, Pacer};
 use crate::output;
 
 const LIMIT_REACHED: u8 = 124;
+const FUNCTIONS_COMPARED: usize = 30;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Aspect {
@@ -36,7 +38,7 @@ enum Aspect {
   polyemu diff old.turbo new.turbo --by lines -O0
   polyemu diff ./before ./after -- input.txt")]
 pub struct DiffArgs {
-    /// A trace in text or JSON (`-` is stdin), an executable or a source file
+    /// A trace in text or JSON (`-` is stdin), an executable, a source file, or a saved profile
     a: PathBuf,
 
     /// Likewise
@@ -104,6 +106,12 @@ fn compare(args: DiffArgs) -> Outcome {
     if paths.iter().all(|path| *path == Path::new("-")) {
         return Err(Failure::usage("only one of the two can be standard input"));
     }
+    if paths.into_iter().all(profile::is_saved) {
+        let (old, new) = (profile::read_saved(paths[0])?, profile::read_saved(paths[1])?);
+        old.check_comparable(&new).map_err(Failure::usage)?;
+        output::print(old.changes_to(&new, FUNCTIONS_COMPARED))?;
+        return Ok(u8::from(!old.has_counts_of(&new)));
+    }
     let mut pacer = Pacer::new("comparing", args.machine.max_instructions);
     let saved = [args.saved_trace(paths[0])?, args.saved_trace(paths[1])?];
     let (input, are_programs) = (SharedInput::default(), saved.iter().all(Option::is_none));
@@ -149,16 +157,17 @@ fn compare(args: DiffArgs) -> Outcome {
 
 impl DiffArgs {
     fn start(&self, path: &Path, input: SharedInput, has_twin: bool) -> Result<Side, Failure> {
-        let (bytes, mut config) = self.machine.prepare(path)?;
+        let (mut program, mut setup) = (self.machine.program(path)?, self.machine.setup(path));
         if has_twin {
             // With names of their own, the two would differ from their first stack address on.
             let name = self.a.file_stem().unwrap_or_default().to_string_lossy();
-            (config.program_path, config.program_name) = (format!("/program/{name}"), None);
+            program = program.at(format!("/program/{name}"));
         }
+        let config = &mut setup.config;
         (config.stdin, config.terminal) = (Box::new(input), None);
         (config.stdout, config.stderr) = (Box::new(io::sink()), Box::new(io::sink()));
         let (machine, limit) = (
-            self.machine.load(path, bytes, config)?,
+            self.machine.load(&program, setup)?,
             self.machine.max_instructions.unwrap_or(u64::MAX),
         );
         Ok(Side::Live(Box::new(LiveTrace::new(machine, limit, guest::sources(path)))))

@@ -58,8 +58,8 @@ pub fn execute(args: DisasmArgs) -> Outcome {
     let name = args.file.display().to_string();
     let refused =
         |why: &dyn std::fmt::Display| Failure::error(format!("cannot disassemble {name}: {why}"));
-    let bytes = match args.flags.language(&args.file).filter(|_| !args.raw) {
-        Some(_) => args.flags.build(&args.file)?,
+    let bytes = match args.flags.language_of(&args.file).ok().filter(|_| !args.raw) {
+        Some(_) => args.flags.program(&args.file)?.bytes().to_vec(),
         None => read(&args.file)
             .map_err(|cause| Failure::error(ReadError { name: name.clone(), cause }))?,
     };

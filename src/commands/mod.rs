@@ -1,12 +1,16 @@
 //! The subcommands, one module each.
 
 mod asm;
+mod bench;
 mod build;
 mod check;
 mod completions;
+mod cover;
 mod diff;
 mod disasm;
 mod doc;
+mod exec;
+mod hunt;
 mod profile;
 mod repl;
 mod run;
@@ -16,6 +20,8 @@ mod verify;
 
 use clap::Subcommand;
 
+pub use profile::percentage;
+
 use crate::failure::Outcome;
 
 #[derive(Subcommand)]
@@ -23,7 +29,11 @@ pub enum Command {
     Build(build::BuildArgs),
     Check(check::CheckArgs),
     Run(run::RunArgs),
+    Exec(exec::ExecArgs),
     Profile(profile::ProfileArgs),
+    Bench(bench::BenchArgs),
+    Cover(cover::CoverArgs),
+    Hunt(hunt::HuntArgs),
     Diff(diff::DiffArgs),
     Verify(verify::VerifyArgs),
     Sysroot(sysroot::SysrootArgs),
@@ -44,6 +54,10 @@ impl Command {
             Command::Check(args) => check::execute(args),
             Command::Run(args) => run::execute(args),
             Command::Profile(args) => profile::execute(args),
+            Command::Bench(args) => bench::execute(args),
+            Command::Cover(args) => cover::execute(args),
+            Command::Exec(args) => exec::execute(args),
+            Command::Hunt(args) => hunt::execute(args),
             Command::Diff(args) => diff::execute(args),
             Command::Verify(args) => verify::execute(args),
             Command::Sysroot(args) => sysroot::execute(args),

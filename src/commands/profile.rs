@@ -1,12 +1,12 @@
 //! `polyemu profile`: where a program's instructions go.
 
 use std::fs::File;
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use polyemu_diagnostics::{ReadError, note_input};
-use polyemu_emulator::{Ending, Stop, Until};
+use polyemu_emulator::{Ending, Machine, Stop, Until};
 use polyemu_tools::profile::{Baseline, Caches, Geometry, Options, Profile, Profiler};
 
 use crate::failure::{Failure, Outcome};
@@ -34,9 +34,11 @@ enum Format {
 #[command(after_help = "Examples:
   polyemu profile examples/primes.turbo
   polyemu profile examples/primes.turbo --cache -o profile.html
+  polyemu profile examples/pi.grl --no-runtime --heap
+  polyemu profile new.json --baseline old.json -o changes.svg
   polyemu profile ./parser --function parse --baseline old.json --fail-above 2 -- input.txt")]
 pub struct ProfileArgs {
-    /// An x86-64 Linux executable, a #! script or a source file
+    /// An x86-64 Linux executable, a #! script, a source file, or a saved profile to compare
     program: PathBuf,
 
     /// [default: the one that FILE's extension names, or else table]
@@ -60,6 +62,18 @@ pub struct ProfileArgs {
     #[arg(long)]
     no_inlined: bool,
 
+    /// Credit the runtime and L2's library to the lines that call them
+    #[arg(long)]
+    no_runtime: bool,
+
+    /// Also count each thread and process apart
+    #[arg(long)]
+    threads: bool,
+
+    /// Also count allocations, their peak and leaks, by call stack
+    #[arg(long)]
+    heap: bool,
+
     /// Show what changed since this profile, made with --format json
     #[arg(long, value_name = "FILE")]
     baseline: Option<PathBuf>,
@@ -77,7 +91,7 @@ pub struct ProfileArgs {
 
 #[derive(Args)]
 #[command(next_help_heading = "Hardware model (each implies --cache)")]
-struct ModelFlags {
+pub struct ModelFlags {
     /// Also count cache misses and mispredicted branches, and estimate cycles
     #[arg(long)]
     cache: bool,
@@ -96,7 +110,7 @@ struct ModelFlags {
 }
 
 impl ModelFlags {
-    fn caches(&self) -> Option<Caches> {
+    pub fn caches(&self) -> Option<Caches> {
         let usual = Caches::default();
         (self.cache || self.l1i.or(self.l1d).or(self.ll).is_some()).then(|| Caches {
             l1i: self.l1i.unwrap_or(usual.l1i),
@@ -106,7 +120,7 @@ impl ModelFlags {
     }
 }
 
-fn percentage(text: &str) -> Result<f64, &'static str> {
+pub fn percentage(text: &str) -> Result<f64, &'static str> {
     let number = text.trim_end_matches('%').parse::<f64>().ok();
     number
         .filter(|number| number.is_finite() && *number >= 0.0)
@@ -115,41 +129,67 @@ fn percentage(text: &str) -> Result<f64, &'static str> {
 
 pub fn execute(args: ProfileArgs) -> Outcome {
     let format = args.format();
-    let baseline = args.baseline.as_deref().map(|path| args.read_baseline(path)).transpose()?;
-    let mut pacer = Pacer::new("profiling", args.machine.max_instructions);
-    let (bytes, mut config) = args.machine.prepare(&args.program)?;
-    args.check_output(format)?;
-    if args.output.as_deref() == Some(Path::new("-")) {
-        config.stdout = Box::new(io::stderr());
+    let baseline = args.baseline.as_deref().map(read_saved).transpose()?;
+    if is_saved(&args.program) {
+        let missing =
+            || Failure::usage("a saved profile can only be compared; name another with --baseline");
+        return args.compare_saved(format, &baseline.ok_or_else(missing)?).map(|()| 0);
     }
-    let mut machine = args.machine.load(&args.program, bytes, pacer.share_terminal(config))?;
+    if let Some(baseline) = &baseline {
+        args.comparable(baseline.check_scope(args.function.as_deref()))?;
+    }
+    let mut pacer = Pacer::new("profiling", args.machine.max_instructions);
+    let mut machine = pacer.load_with(&args.machine, &args.program, |config| {
+        guest::yield_stdout(config, args.output.as_deref());
+    })?;
+    args.check_output(format)?;
     args.function.iter().try_for_each(|name| guest::check_function(&machine, name))?;
 
-    let options = Options {
-        function: args.function.clone(),
-        inlined: !args.no_inlined && format != Format::Callgrind,
-        model: args.model.caches(),
-        disassemble: format == Format::Html,
-    };
-    let mut profiler = Profiler::new(&machine, options);
+    let mut profiler = args.profiler(&machine, format);
     pacer.catch_interrupt();
     let stop = pacer.run(&mut machine, |machine, limit| {
         machine.run(&Until::instructions(limit), &mut profiler)
     });
-    let status = pacer.conclude(&machine, &stop);
+    let status = pacer.conclude(&mut machine, &stop);
     let is_complete = pacer.is_complete(&stop);
+    if args.heap && !profiler.has_seen_allocator() {
+        return Err(Failure::error(polyemu_tools::bench::Error::NoAllocator));
+    }
     let profile = profiler.finish(&args.program.to_string_lossy(), is_complete.then_some(status));
+    let profile = if args.no_runtime { profile.without_runtime() } else { profile };
     let has_exited = is_complete && matches!(stop, Stop::Ended(Ending::Exited(_)));
     if let Some(name) = args.function.as_ref().filter(|_| has_exited && profile.instructions() == 0)
     {
         return Err(Failure::error(format!("no function `{name}` ran")));
     }
 
+    args.comparable(baseline.iter().try_for_each(|old| old.check_comparable(&(&profile).into())))?;
     args.write(format, &profile, baseline.as_ref())?;
     if let Some((baseline, allowed)) = baseline.zip(args.fail_above).filter(|_| has_exited) {
         baseline.check(&profile, allowed).map_err(Failure::error)?;
     }
     Ok(if has_exited { 0 } else { status })
+}
+
+/// Whether the file starts as the JSON of a profile does, and no trace or program.
+pub fn is_saved(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let read = |file: File| file.take(4096).read_to_end(&mut start);
+    // What is read from a pipe would be missing later.
+    path.is_file() && File::open(path).and_then(read).is_ok() && {
+        let text = String::from_utf8_lossy(&start);
+        text.starts_with('{')
+            && ["\"program\"", "\"status\"", "\"function\""].iter().all(|key| text.contains(key))
+    }
+}
+
+pub fn read_saved(path: &Path) -> Result<Baseline, Failure> {
+    let name = path.display().to_string();
+    note_input(path);
+    let file = File::open(path)
+        .map_err(|cause| Failure::usage(ReadError { name: name.clone(), cause }))?;
+    Baseline::read_any(file)
+        .map_err(|problem| Failure::usage(format!("cannot compare with {name}: {problem}")))
 }
 
 impl ProfileArgs {
@@ -177,13 +217,41 @@ impl ProfileArgs {
         output::check(path)
     }
 
-    fn read_baseline(&self, path: &Path) -> Result<Baseline, Failure> {
-        let name = path.display().to_string();
-        note_input(path);
-        let file = File::open(path)
-            .map_err(|cause| Failure::usage(ReadError { name: name.clone(), cause }))?;
-        Baseline::read(file, self.function.as_deref())
-            .map_err(|problem| Failure::usage(format!("cannot compare with {name}: {problem}")))
+    fn profiler(&self, machine: &Machine, format: Format) -> Profiler {
+        let options = Options {
+            function: self.function.clone(),
+            inlined: !self.no_inlined && format != Format::Callgrind,
+            model: self.model.caches(),
+            disassemble: format == Format::Html,
+        };
+        let mut profiler = Profiler::new(machine, options);
+        if self.no_runtime || format == Format::Html || self.heap {
+            profiler = profiler.with_runtime(polyemu_driver::is_bundled);
+        }
+        profiler = if self.threads { profiler.with_threads() } else { profiler };
+        if self.heap { profiler.with_heap() } else { profiler }
+    }
+
+    fn comparable(&self, checked: Result<(), String>) -> Result<(), Failure> {
+        let name = self.baseline.as_deref().unwrap_or(&self.program).display();
+        checked.map_err(|problem| Failure::usage(format!("cannot compare with {name}: {problem}")))
+    }
+
+    /// No program runs, so the result goes to stdout.
+    fn compare_saved(&self, format: Format, old: &Baseline) -> Result<(), Failure> {
+        let new = read_saved(&self.program)?;
+        self.comparable(old.check_comparable(&new))?;
+        let text = match format {
+            Format::Table => old.changes_to(&new, self.top),
+            Format::Svg => old.svg(&new),
+            _ => {
+                return Err(Failure::usage("two saved profiles are compared as a table or as svg"));
+            }
+        };
+        let path = self.output.as_deref().unwrap_or(Path::new("-"));
+        output::write_file(path, text.as_bytes(), FileKind::Text)?;
+        self.fail_above
+            .map_or(Ok(()), |allowed| old.check_saved(&new, allowed).map_err(Failure::error))
     }
 
     fn write(
@@ -198,7 +266,7 @@ impl ProfileArgs {
             Format::Json => profile.json(),
             Format::Callgrind => profile.callgrind(),
             Format::Folded => profile.folded(),
-            Format::Svg => profile.svg(),
+            Format::Svg => baseline.map_or_else(|| profile.svg(), |old| old.svg(&profile.into())),
             Format::Html => profile.html(&mut sources),
         };
         let mut changes = baseline.map(|baseline| baseline.changes(profile, self.top));

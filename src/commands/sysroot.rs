@@ -38,14 +38,15 @@ pub struct SysrootArgs {
 }
 
 pub fn execute(args: SysrootArgs) -> Outcome {
-    let (bytes, mut config) = args.machine.prepare(&args.program)?;
+    let (program, mut setup) =
+        (args.machine.program(&args.program)?, args.machine.setup(&args.program));
     let listing = Capture::default();
     if !args.run {
         // This makes the loader list the libraries instead of starting the program.
-        config.environment.push(b"LD_TRACE_LOADED_OBJECTS=1".to_vec());
-        config.stdout = Box::new(listing.clone());
+        setup = setup.env("LD_TRACE_LOADED_OBJECTS", "1");
+        setup.config.stdout = Box::new(listing.clone());
     }
-    let mut machine = args.machine.load(&args.program, bytes, config)?;
+    let mut machine = args.machine.load(&program, setup)?;
     let until = match args.run {
         true => args.machine.until(),
         false => Until { breakpoints: vec![machine.entry_point()], ..args.machine.until() },
@@ -55,7 +56,7 @@ pub fn execute(args: SysrootArgs) -> Outcome {
         if !matches!(stop, Stop::Breakpoint | Stop::Ended(Ending::Exited(0))) {
             return Err(Failure::error(format!(
                 "the program ended with status {}",
-                guest::conclude(&machine, &stop)
+                guest::conclude(&mut machine, &stop)
             )));
         }
     }

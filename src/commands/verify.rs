@@ -38,7 +38,7 @@ pub fn execute(args: VerifyArgs) -> Outcome {
     if let Some(difference) = report.difference {
         return Err(Failure::error(difference.trim_end()));
     }
-    let status = pacer.conclude(&machine, &stop);
+    let status = pacer.conclude(&mut machine, &stop);
     let (agreed, skipped) = (grouped(report.agreed), grouped(report.skipped));
     output::say(format!(
         "the CPU and the emulator agree on {agreed} instructions; {skipped} could not be compared"

@@ -1,20 +1,23 @@
 //! From the command line to an emulated machine, for every command that runs one.
 
 mod console;
+mod host;
 mod pacer;
-mod paths;
 mod report;
 mod sources;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
+use clap_lex::OsStrExt;
+use polyemu_api::{Program, Setup, paths};
 use polyemu_emulator::{
-    Config, CpuLevel, Machine, Mount, Options, System, Until, WORKING_DIRECTORY,
+    Config, CpuLevel, Machine, Mount, Schedule, System, Until, WORKING_DIRECTORY,
 };
 
+pub use host::{SCHEDULE_VARIABLE, is_run_by_test_tool};
 pub use pacer::Pacer;
 pub use report::conclude;
 pub use sources::{check_function, sources};
@@ -56,6 +59,14 @@ pub struct MachineFlags {
     /// Choose the random bytes and the interleaving of threads [default: 0]
     #[arg(long, value_name = "N", value_parser = count)]
     seed: Option<u64>,
+
+    /// Follow the schedule that `polyemu hunt` has found
+    #[arg(long, value_name = "TOKEN")]
+    pub schedule: Option<Schedule>,
+
+    /// Give the program the host's environment and files, as `polyemu exec` does
+    #[arg(long)]
+    pub as_exec: bool,
 
     /// The program's arguments
     #[arg(last = true, value_name = "ARGS", help_heading = "Arguments")]
@@ -99,76 +110,72 @@ fn unbuffered(stream: impl Write + 'static) -> Box<dyn Write> {
     Box::new(stream)
 }
 
+/// If a report goes to stdout, the program's output goes to stderr.
+pub fn yield_stdout(config: &mut Config, report: Option<&Path>) {
+    if report == Some(Path::new("-")) {
+        config.stdout = Box::new(io::stderr());
+    }
+}
+
 impl MachineFlags {
     pub fn until(&self) -> Until {
         Until { instructions: self.max_instructions, ..Until::default() }
     }
 
-    /// The variables of `--env` as `KEY=VALUE`; a later one replaces an earlier one.
-    pub fn environment(&self) -> Vec<Vec<u8>> {
-        let mut entries: Vec<Vec<u8>> = Vec::new();
-        for given in &self.environment {
-            let mut entry = given.as_encoded_bytes().to_vec();
-            if !entry.contains(&b'=') {
-                let Some(value) = std::env::var_os(given) else { continue };
-                entry.extend(b"=".iter().chain(value.as_encoded_bytes()));
-            }
-            let key = entry.split_inclusive(|&byte| byte == b'=').next().unwrap_or_default();
-            entries.retain(|earlier| !earlier.starts_with(key));
-            entries.push(entry);
-        }
-        entries
-    }
-
-    /// The executable that PROGRAM stands for, and a machine for it with the host's own streams.
-    pub fn prepare(&self, program: &Path) -> Result<(Vec<u8>, Config), Failure> {
-        let sysroot = self.build.sysroot.as_deref();
-        let program = self.find(program);
-        let bytes = self.build.executable(&program)?;
-        let (program_path, program_name) = match self.build.is_source(&program) {
-            true => paths::apart("a.out"),
-            false => paths::in_guest(&program, &bytes, sysroot, &self.mounts),
-        };
-        let working_directory =
-            Mount { host: ".".into(), guest: WORKING_DIRECTORY.to_owned(), writable: true };
-        let config = Config {
-            program_path,
-            program_name,
-            arguments: self
-                .arguments
-                .iter()
-                .map(|argument| argument.as_encoded_bytes().to_vec())
-                .collect(),
-            environment: self.environment(),
-            stdin: Box::new(io::stdin()),
-            stdout: unbuffered(io::stdout()),
-            stderr: unbuffered(io::stderr()),
-            terminal: console::Console::open().map(|console| Box::new(console) as _),
-            files: Vec::new(),
-            mounts: [working_directory].into_iter().chain(self.mounts.clone()).collect(),
-            system: sysroot.map_or(System::Host, |folder| System::Root(folder.to_owned())),
-            seed: self.seed.unwrap_or(0),
-            max_memory: self.max_memory.unwrap_or(Config::DEFAULT_MAX_MEMORY),
-        };
-        Ok((bytes, config))
+    /// Those of `--env`.
+    pub fn variables(&self) -> impl Iterator<Item = (OsString, OsString)> {
+        self.environment.iter().filter_map(|given| match given.split_once("=") {
+            Some((name, value)) => Some((name.into(), value.into())),
+            None => Some((given.clone(), std::env::var_os(given)?)),
+        })
     }
 
     /// The host's file for PROGRAM, which may also be the name of one of the system's programs.
-    pub fn find(&self, program: &Path) -> std::path::PathBuf {
+    pub fn find(&self, program: &Path) -> PathBuf {
         paths::find(program, self.build.sysroot.as_deref())
     }
 
-    fn options(&self) -> Options {
-        let mut options = Options::default();
-        options.argv0 = self.argv0.as_ref().map(|name| name.as_encoded_bytes().to_vec());
-        options.cpu = self.cpu;
-        options
+    pub fn program(&self, path: &Path) -> Result<Program, Failure> {
+        self.build.program(&self.find(path))
     }
 
-    /// Loads what [`MachineFlags::prepare`] gave.
-    pub fn load(&self, program: &Path, bytes: Vec<u8>, config: Config) -> Result<Machine, Failure> {
-        let refuse =
-            |error| Failure::new(CANNOT_RUN, format!("cannot run {}: {error}", program.display()));
-        Machine::load_with(bytes, config, self.options()).map_err(refuse)
+    /// What the program at `path` is given, with the host's own streams.
+    pub fn setup(&self, path: &Path) -> Setup {
+        let mut setup = Setup::new().args(self.arguments.iter().map(|it| it.as_encoded_bytes()));
+        setup = match self.as_exec {
+            true => host::share(setup, &self.find(path)),
+            false => setup.dir(".", WORKING_DIRECTORY, true),
+        };
+        for (name, value) in self.variables() {
+            setup = setup.env(name.as_encoded_bytes(), value.as_encoded_bytes());
+        }
+        let (config, options) = (&mut setup.config, &mut setup.options);
+        config.mounts.extend(self.mounts.clone());
+        (config.stdin, config.stdout, config.stderr) =
+            (Box::new(io::stdin()), unbuffered(io::stdout()), unbuffered(io::stderr()));
+        config.terminal = console::Console::open().map(|console| Box::new(console) as _);
+        config.system = self.build.sysroot.clone().map_or(System::Host, System::Root);
+        config.seed = self.seed.unwrap_or(0);
+        config.max_memory = self.max_memory.unwrap_or(Config::DEFAULT_MAX_MEMORY);
+        let as_typed = (self.as_exec && !self.build.is_source(path)).then_some(path.as_os_str());
+        options.argv0 = self.argv0.as_deref().or(as_typed).map(|it| it.as_encoded_bytes().to_vec());
+        options.schedule.clone_from(&self.schedule);
+        options.cpu = self.cpu;
+        setup
+    }
+
+    pub fn load(&self, program: &Program, setup: Setup) -> Result<Machine, Failure> {
+        setup.load(program).map_err(|error| self.build.failure(error))
+    }
+
+    /// Takes the schedule from the environment, where a test tool owns the command line.
+    pub fn adopt_schedule(&mut self) -> Result<(), Failure> {
+        let token =
+            std::env::var(SCHEDULE_VARIABLE).ok().filter(|it| self.as_exec && !it.is_empty());
+        let parsed =
+            token.filter(|_| self.schedule.is_none()).map(|token| token.parse()).transpose();
+        let parsed = parsed.map_err(|why| Failure::usage(format!("{SCHEDULE_VARIABLE}: {why}")))?;
+        self.schedule = self.schedule.take().or(parsed);
+        Ok(())
     }
 }

@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use crossterm::terminal::{Clear, ClearType};
+use polyemu_api::Setup;
 use polyemu_emulator::{Config, Machine, Signal, Stop, Terminal};
 use polyemu_tools::grouped;
 
@@ -83,23 +84,36 @@ impl Pacer {
         });
     }
 
-    pub fn load(&self, flags: &MachineFlags, program: &Path) -> Result<Machine, Failure> {
-        let (bytes, config) = flags.prepare(program)?;
-        flags.load(program, bytes, self.share_terminal(config))
+    pub fn load(&self, flags: &MachineFlags, path: &Path) -> Result<Machine, Failure> {
+        self.load_with(flags, path, |_| {})
     }
 
-    pub fn share_terminal(&self, config: Config) -> Config {
+    /// `adjust` may change the streams first.
+    pub fn load_with(
+        &self,
+        flags: &MachineFlags,
+        path: &Path,
+        adjust: impl FnOnce(&mut Config),
+    ) -> Result<Machine, Failure> {
+        let (program, mut setup) = (flags.program(path)?, flags.setup(path));
+        adjust(&mut setup.config);
+        flags.load(&program, self.share_terminal(setup))
+    }
+
+    pub fn share_terminal(&self, mut setup: Setup) -> Setup {
+        let config = setup.config;
         let share = |stream, is_terminal| match is_terminal {
             true => Box::new(SharedOutput { stream, line: Rc::clone(&self.line) }),
             false => stream,
         };
         let watch = |terminal| Box::new(SharedInput { terminal, line: Rc::clone(&self.line) }) as _;
-        Config {
+        setup.config = Config {
             stdout: share(config.stdout, io::stdout().is_terminal()),
             stderr: share(config.stderr, io::stderr().is_terminal()),
             terminal: config.terminal.map(watch),
             ..config
-        }
+        };
+        setup
     }
 
     pub fn show(&self, instructions: u64) {
@@ -146,7 +160,7 @@ impl Pacer {
     }
 
     /// [`super::conclude`], which also knows of Ctrl-C.
-    pub fn conclude(&self, machine: &Machine, stop: &Stop) -> u8 {
+    pub fn conclude(&self, machine: &mut Machine, stop: &Stop) -> u8 {
         if !is_interrupted() {
             return super::conclude(machine, stop);
         }

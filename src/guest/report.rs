@@ -2,10 +2,11 @@
 
 use std::path::{Component, Path};
 
-use polyemu_emulator::{Crash, Ending, Machine, Notice, Signal, Stop, WORKING_DIRECTORY};
+use polyemu_emulator::{Crash, Ending, Fault, Machine, Notice, Signal, Stop, WORKING_DIRECTORY};
 use polyemu_isa::linux::syscall;
-use polyemu_isa::symbols::Symbols;
+use polyemu_tools::backtrace::{Backtrace, describe_deadlock};
 
+const RUNTIME_ERROR: u8 = 1;
 const LIMIT_REACHED: u8 = 124;
 const CPU_HINT: &str = "note: the program may want more than the x86-64-v2 that cpuid \
                         advertised; `--cpu x86-64-v3` offers AVX2, FMA and BMI2";
@@ -27,28 +28,39 @@ const PROBED: [&str; 8] = [
 const ALWAYS_THERE: [&str; 5] = ["/", "/etc", "/home", "/tmp", ".."];
 
 /// Prints what there is to say about a run that has stopped, and gives the exit status.
-pub fn conclude(machine: &Machine, stop: &Stop) -> u8 {
+pub fn conclude(machine: &mut Machine, stop: &Stop) -> u8 {
     let (status, message) = match stop {
+        Stop::Ended(Ending::Exited(RUNTIME_ERROR)) => {
+            let calls = Backtrace::of_runtime_error(machine).filter(|it| !it.frames.is_empty());
+            (
+                RUNTIME_ERROR,
+                calls.map(|calls| format!("the calls that led to the error:{}", lines(&calls))),
+            )
+        }
         Stop::Ended(
             ending @ (Ending::Exited(_) | Ending::Killed(Crash { signal: Signal::PIPE, .. })),
         ) => (ending.status(), None),
         Stop::Ended(ending @ Ending::OutOfMemory(_)) => {
-            (ending.status(), Some(format!("{ending}; --max-memory raises the limit")))
+            let calls = lines(&Backtrace::of(machine));
+            (ending.status(), Some(format!("{ending}; --max-memory raises the limit{calls}")))
         }
-        Stop::Ended(ending) => {
-            let place = ending.address().map(|address| place(machine, address)).unwrap_or_default();
-            (ending.status(), Some(format!("{ending}{place}")))
+        Stop::Ended(ending @ Ending::Deadlock(waiting)) => {
+            (ending.status(), Some(describe_deadlock(machine, waiting)))
         }
+        Stop::Ended(ending) => (ending.status(), Some(describe_crash(machine, ending))),
         _ => {
-            let (count, place) = (machine.instructions(), place(machine, machine.registers().rip));
-            (
-                LIMIT_REACHED,
-                Some(format!(
-                    "stopped after {count} instructions, the limit of --max-instructions{place}"
-                )),
-            )
+            let (count, calls) = (machine.instructions(), lines(&Backtrace::of(machine)));
+            let message = format!(
+                "stopped after {count} instructions, the limit of --max-instructions{calls}"
+            );
+            (LIMIT_REACHED, Some(message))
         }
     };
+    if matches!(stop, Stop::Ended(_)) && !machine.has_followed_schedule() {
+        crate::output::say(
+            "warning: the schedule does not fit this run; has the program or its input changed?",
+        );
+    }
     let notices = machine.notices();
     let mut hints: Vec<_> = notices
         .iter()
@@ -70,15 +82,26 @@ pub fn conclude(machine: &Machine, stop: &Stop) -> u8 {
     status
 }
 
-/// A line such as `  at main+0x1c (main.c:12)`, if anything is known of `address`.
-fn place(machine: &Machine, address: u64) -> String {
-    let images = machine.images(machine.thread().process);
-    let Some(image) = images.iter().find(|image| image.addresses.contains(&address)) else {
-        return String::new();
-    };
-    let in_file = address.wrapping_sub(image.bias);
-    let known = Symbols::read(image.bytes.clone()).describe(in_file);
-    format!("\n  at {}", known.unwrap_or_else(|| format!("{in_file:#x} in {}", image.path)))
+fn lines(backtrace: &Backtrace) -> String {
+    backtrace.lines().iter().map(|line| format!("\n  {line}")).collect()
+}
+
+fn describe_crash(machine: &Machine, ending: &Ending) -> String {
+    let backtrace = Backtrace::of(machine);
+    let is_misaligned = matches!(ending, Ending::Killed(Crash { fault: Some(fault), .. }) if is_of_alignment(fault));
+    let cause = backtrace.misaligned_call().filter(|_| is_misaligned).map(|frame| {
+        let place = frame.line.as_ref().map_or_else(|| frame.function.clone(), ToString::to_string);
+        format!("\npolyemu: likely cause: called from {place} with rsp not aligned to 16")
+    });
+    format!("{ending}{}{}", lines(&backtrace), cause.unwrap_or_default())
+}
+
+/// An instruction that needs an aligned operand has met the stack.
+fn is_of_alignment(fault: &Fault) -> bool {
+    let is_on_stack =
+        |text: &String| text.contains("mm") && (text.contains("[rsp") || text.contains("[rbp"));
+    fault.cause.contains("align")
+        || !fault.cause.contains("address") && fault.instruction.iter().any(is_on_stack)
 }
 
 fn unknown_call(notice: &Notice) -> Option<String> {

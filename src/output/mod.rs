@@ -56,6 +56,15 @@ pub fn say(message: impl Display) {
     let _ = print_to_stderr(&format!("polyemu: {message}\n"));
 }
 
+/// As it must be typed for a POSIX shell.
+pub fn shell_word(word: &str) -> String {
+    let is_plain = |it: char| it.is_alphanumeric() || "-_=./:".contains(it);
+    match !word.is_empty() && word.chars().all(is_plain) {
+        true => word.to_owned(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    }
+}
+
 /// Text with our own colours, which show only on a terminal that wants them.
 #[derive(Default)]
 pub struct Styled(String);

@@ -13,6 +13,7 @@ mod write;
 
 use std::collections::BTreeMap;
 
+use polyemu_emulator::{Schedule, TokenError};
 use serde::Deserialize;
 
 pub use doubts::doubts;
@@ -28,6 +29,19 @@ const NO_SKIP: [&str; 5] = ["false", "no", "n", "off", "0"];
 /// A number, with or without quotes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Version(u32);
+
+/// A schedule, as `polyemu hunt` prints it.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Token(pub Schedule);
+
+impl TryFrom<String> for Token {
+    type Error = TokenError;
+
+    fn try_from(text: String) -> Result<Token, TokenError> {
+        text.parse().map(Token)
+    }
+}
 
 /// Exact bytes: a string, or `bytes:` with one character for each byte.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -83,6 +97,8 @@ mapping::mapping! {
         pub files: BTreeMap<String, Input>,
         pub cpu: Option<Cpu>,
         pub seed: Option<u64>,
+        pub schedule: Option<Token>,
+        pub check_calls: Option<bool>,
         pub max_instructions: Option<u64>,
 
         pub compile_error: Option<Text>,
@@ -124,6 +140,8 @@ impl Case {
             files: both(&top.files, &own.files),
             cpu: own.cpu.or(top.cpu),
             seed: own.seed.or(top.seed),
+            check_calls: own.check_calls.or(top.check_calls),
+            schedule: own.schedule.or_else(|| top.schedule.clone()),
             max_instructions: own.max_instructions.or(top.max_instructions),
             budget: own.budget.or(top.budget),
             ..own

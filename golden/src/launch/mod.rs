@@ -6,9 +6,10 @@ mod native;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::Arc;
 
-pub use emulated::run as emulate;
+use polyemu_api::Program;
+
+pub use emulated::{check_calls, cover, run as emulate};
 #[cfg(unix)]
 pub use native::run as run_natively;
 
@@ -17,7 +18,7 @@ const MAX_OUTPUT_BYTES: usize = 64 << 20;
 
 /// Whether this host can run an x86-64 Linux executable itself.
 pub const fn can_run_natively() -> bool {
-    cfg!(all(target_os = "linux", target_arch = "x86_64"))
+    polyemu_api::native::IS_POSSIBLE
 }
 
 #[cfg(not(unix))]
@@ -26,11 +27,9 @@ pub fn run_natively(_: &Launch, _: std::time::Duration) -> Result<Run, String> {
 }
 
 pub struct Launch {
-    pub executable: Arc<[u8]>,
-    /// Where the emulator puts it. Natively only a path in the working directory is heeded.
-    pub program_path: String,
-    /// Its `argv[0]`.
-    pub program_name: String,
+    pub program: Program,
+    /// Its path, if that is in the working directory.
+    pub own_path: Option<String>,
     pub arguments: Vec<String>,
     pub environment: BTreeMap<String, String>,
     pub stdin: Vec<u8>,
@@ -44,6 +43,7 @@ pub struct Launch {
 pub struct Emulation {
     pub cpu: Option<crate::format::Cpu>,
     pub seed: u64,
+    pub schedule: Option<polyemu_emulator::Schedule>,
     pub max_instructions: u64,
     pub sysroot: Option<PathBuf>,
     /// How many instructions, from the first on, go into the trace digest.
@@ -71,7 +71,7 @@ impl Launch {
     fn changes(&self, mut files: BTreeMap<String, Vec<u8>>) -> Run {
         let removed = self.files.keys().filter(|path| !files.contains_key(*path));
         let files_removed = removed.cloned().collect();
-        let own = self.program_path.strip_prefix("./");
+        let own = self.own_path.as_deref();
         files.retain(|path, bytes| self.files.get(path) != Some(bytes) && Some(&**path) != own);
         Run { files_written: files, files_removed, ..Run::default() }
     }

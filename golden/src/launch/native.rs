@@ -1,15 +1,16 @@
 //! A run on the host's CPU, in a scratch folder. It is no sandbox.
 
 use std::collections::BTreeMap;
-use std::fs::{self, OpenOptions};
+use std::fs;
 use std::io::{self, Read, Write};
-use std::os::unix::fs::{OpenOptionsExt, symlink};
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::unix::fs::symlink;
 use std::path::Path;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, ExitStatus, Stdio};
 use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
+
+use polyemu_api::native::{self, Launcher};
 
 use super::{Launch, MAX_OUTPUT_BYTES, Run, too_much_output};
 
@@ -17,13 +18,13 @@ use super::{Launch, MAX_OUTPUT_BYTES, Run, too_much_output};
 pub fn run(launch: &Launch, timeout: Duration) -> Result<Run, String> {
     let failed = |error: io::Error| format!("cannot run the program natively: {error}");
     let scratch = tempfile::tempdir().map_err(failed)?;
-    let (program, folder) = (scratch.path().join("program"), scratch.path().join("work"));
-    prepare(launch, &program, &folder).map_err(failed)?;
-    let mut command = Command::new(&program);
-    command.arg0(&launch.program_name).args(&launch.arguments).current_dir(&folder);
-    command.env_clear().envs(&launch.environment);
+    let folder = scratch.path().join("work");
+    let mut launcher = Launcher::new(&launch.program).map_err(failed)?;
+    let command = &mut launcher.command;
+    prepare(launch, command.get_program().as_ref(), &folder).map_err(failed)?;
+    command.args(&launch.arguments).current_dir(&folder).env_clear().envs(&launch.environment);
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-    let mut child = spawn(&mut command).map_err(failed)?;
+    let mut child = launcher.spawn().map_err(failed)?;
     let finished = finish(&mut child, launch.stdin.clone(), timeout);
     if finished.is_err() {
         // Neither can fail on a child that has not been waited for.
@@ -32,14 +33,12 @@ pub fn run(launch: &Launch, timeout: Duration) -> Result<Run, String> {
     let (status, [stdout, stderr]) = finished?;
     let mut files = BTreeMap::new();
     collect_files(&folder, "", &mut files).map_err(failed)?;
-    let exit = status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8;
-    let crash = status.signal().map(|signal| format!("the program was killed by signal {signal}"));
+    let (exit, signal) = native::ending(status);
+    let crash = signal.map(|signal| format!("the program was killed by signal {}", signal.0));
     Ok(Run { stdout, stderr, exit, notes: crash.into_iter().collect(), ..launch.changes(files) })
 }
 
 fn prepare(launch: &Launch, program: &Path, folder: &Path) -> io::Result<()> {
-    let mut file = OpenOptions::new().write(true).create_new(true).mode(0o755).open(program)?;
-    file.write_all(&launch.executable)?;
     let make_room = |name: &str| {
         let path = folder.join(name);
         fs::create_dir_all(path.parent().unwrap_or(folder)).map(|()| path)
@@ -48,24 +47,10 @@ fn prepare(launch: &Launch, program: &Path, folder: &Path) -> io::Result<()> {
     for (name, bytes) in &launch.files {
         fs::write(make_room(name)?, bytes)?;
     }
-    if let Some(name) = launch.program_path.strip_prefix("./") {
+    if let Some(name) = &launch.own_path {
         fs::hard_link(program, make_room(name)?)?;
     }
     launch.borrowed.iter().try_for_each(|(name, host)| symlink(host, folder.join(name)))
-}
-
-/// Another thread's child holds a copy of our file descriptors until it execs, and the executable
-/// cannot be run while one of them is open for writing.
-fn spawn(command: &mut Command) -> io::Result<Child> {
-    for _ in 0..1000 {
-        match command.spawn() {
-            Err(error) if error.kind() == io::ErrorKind::ExecutableFileBusy => {
-                thread::sleep(Duration::from_millis(2));
-            }
-            outcome => return outcome,
-        }
-    }
-    command.spawn()
 }
 
 /// The threads that serve the pipes are not joined: a process that the program left behind could

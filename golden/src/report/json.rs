@@ -12,6 +12,11 @@ pub fn head() -> String {
 
 /// `command` is the one that runs the case again.
 pub fn case(report: &Report, command: &str, is_first: bool) -> String {
+    case_of(None, report, command, is_first)
+}
+
+/// [`case`], for one of several programs.
+pub fn case_of(program: Option<&str>, report: &Report, command: &str, is_first: bool) -> String {
     let mut case = match &report.verdict {
         Verdict::Passed => json!({"status": "passed"}),
         Verdict::Failed(problems) => {
@@ -25,6 +30,9 @@ pub fn case(report: &Report, command: &str, is_first: bool) -> String {
     case["name"] = json!(report.id.name);
     case["instructions"] = json!(report.instructions);
     case["milliseconds"] = json!(report.duration.as_millis() as u64);
+    if let Some(program) = program {
+        case["program"] = json!(program);
+    }
     if let Some(digests) = &report.digests {
         case["digests"] = json!(digests);
     }
@@ -32,5 +40,13 @@ pub fn case(report: &Report, command: &str, is_first: bool) -> String {
 }
 
 pub fn tail(tally: Tally) -> String {
-    format!("\n],\"summary\":{}}}\n", json!(tally))
+    tail_of(&[], tally)
+}
+
+/// [`tail`], with the totals of several programs.
+pub fn tail_of(programs: &[(String, Tally)], tally: Tally) -> String {
+    let each = programs.iter().map(|(name, tally)| json!({"program": name, "summary": tally}));
+    let programs =
+        (!programs.is_empty()).then(|| format!("\"programs\":{},", json!(Vec::from_iter(each))));
+    format!("\n],{}\"summary\":{}}}\n", programs.unwrap_or_default(), json!(tally))
 }

@@ -4,17 +4,17 @@ mod by_products;
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus};
+use std::process::Command;
 
 use clap::{Args, ValueEnum};
+use polyemu_api::native::{self, Launcher};
+use polyemu_api::{L2_HEADING, Program, paths};
 use polyemu_driver::Language;
 
 use super::{doc, repl};
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, FileKind};
 use crate::program::{BuildFlags, Translated};
-
-const HOST_CAN_RUN: bool = cfg!(all(target_os = "linux", target_arch = "x86_64"));
 
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
 enum Emit {
@@ -78,23 +78,23 @@ pub struct BuildArgs {
     flags: BuildFlags,
 
     /// The same as --no-artifact --ct-run-main
-    #[arg(long, help_heading = crate::l2_flags::HEADING, conflicts_with_all = ["emit", "run", "dbg"])]
+    #[arg(long, help_heading = L2_HEADING, conflicts_with_all = ["emit", "run", "dbg"])]
     script: bool,
 
     /// The same as `polyemu repl`
-    #[arg(long, help_heading = crate::l2_flags::HEADING, conflicts_with = "docs")]
+    #[arg(long, help_heading = L2_HEADING, conflicts_with = "docs")]
     repl: bool,
 
     /// The same as `polyemu doc`
-    #[arg(long, help_heading = crate::l2_flags::HEADING)]
+    #[arg(long, help_heading = L2_HEADING)]
     docs: bool,
 
     /// What --docs searches for
-    #[arg(long, help_heading = crate::l2_flags::HEADING, value_name = "QUERY", requires = "docs")]
+    #[arg(long, help_heading = L2_HEADING, value_name = "QUERY", requires = "docs")]
     docs_query: Option<String>,
 
     /// A further folder for --docs to read
-    #[arg(long, help_heading = crate::l2_flags::HEADING, value_name = "DIR", requires = "docs")]
+    #[arg(long, help_heading = L2_HEADING, value_name = "DIR", requires = "docs")]
     docs_root: Vec<PathBuf>,
 }
 
@@ -146,7 +146,7 @@ impl BuildArgs {
             return Ok(0);
         }
         // A script should act on the real system, where the host can run it.
-        let runs_natively = unit.main_run.take_if(|_| HOST_CAN_RUN).is_some();
+        let runs_natively = unit.main_run.take_if(|_| native::IS_POSSIBLE).is_some();
         let mut optimised = unit.optimise(self.flags.level());
         if self.emit_asm {
             let path = by_products::assembly(&self.temp_dir, source)?;
@@ -159,7 +159,11 @@ impl BuildArgs {
             Emit::Exe => {
                 let bytes = self.flags.or_report(&sources, optimised.link(&sources))?;
                 if runs_natively {
-                    run_once(&bytes)?;
+                    let program = Program::from_executable(paths::BUILT_NAME, &*bytes);
+                    start(
+                        Launcher::new(&program)
+                            .map_err(|error| Failure::writing("a temporary file", error))?,
+                    )?;
                 }
                 (bytes, FileKind::Executable, "a.out")
             }
@@ -172,34 +176,20 @@ impl BuildArgs {
         // Without a folder in its name, a program would be looked for on the PATH.
         let program = Path::new(".").join(path);
         match (self.run, self.dbg) {
-            (true, _) => start(&mut Command::new(program)),
-            (_, true) => start(Command::new("gdb").arg(program)),
+            (true, _) => start(Launcher::of_command(Command::new(program))),
+            (_, true) => {
+                let mut gdb = Launcher::of_command(Command::new("gdb"));
+                gdb.command.arg(program);
+                start(gdb)
+            }
             _ => Ok(0),
         }
     }
 }
 
-fn run_once(executable: &[u8]) -> Outcome {
-    let folder =
-        tempfile::tempdir().map_err(|error| Failure::writing("a temporary folder", error))?;
-    let program = folder.path().join("a.out");
-    output::replace(&program, executable, FileKind::Executable)?;
-    start(&mut Command::new(program))
-}
-
-fn start(command: &mut Command) -> Outcome {
-    let name = Path::new(command.get_program()).display().to_string();
-    let status = command
-        .status()
-        .map_err(|error| Failure::error(format!("cannot start {name}: {error}")))?;
-    Ok(shell_status(status))
-}
-
-/// A process's own status, or 128 + N if signal N ended it.
-fn shell_status(status: ExitStatus) -> u8 {
-    #[cfg(unix)]
-    if let Some(signal) = std::os::unix::process::ExitStatusExt::signal(&status) {
-        return 128 + signal as u8;
-    }
-    status.code().unwrap_or(1) as u8
+fn start(launcher: Launcher) -> Outcome {
+    let name = launcher.command.get_program().display().to_string();
+    let ended =
+        launcher.run().map_err(|error| Failure::error(format!("cannot start {name}: {error}")));
+    ended.map(|(status, _)| status)
 }

@@ -153,7 +153,7 @@ impl Repl {
             file.map_err(|error| Failure::writing("a temporary file", error))?.into_temp_path();
         output::replace(&path, self.workspace.source().as_bytes(), output::FileKind::Data)?;
         self.edit(&path)?;
-        let text = workspace::read(&path)?;
+        let text = crate::program::read_text(&path)?;
         self.workspace.restart_with(&text).map_err(|_| {
             path.disable_cleanup(true);
             Failure::error(format!("the session is unchanged; your edit is in {}", path.display()))

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use polyemu_diagnostics::{Diagnostic, SourceMap};
+use polyemu_diagnostics::Diagnostic;
 use polyemu_driver::{Errors, L2Session, Options, reference};
 
 use crate::failure::Failure;
 use crate::output;
-use crate::program::BuildFlags;
+use crate::program::{BuildFlags, read_text};
 
 pub struct Workspace {
     flags: BuildFlags,
@@ -15,12 +15,6 @@ pub struct Workspace {
     session: L2Session,
     /// The definitions that were accepted, in order.
     source: String,
-}
-
-pub fn read(path: &Path) -> Result<String, Failure> {
-    let mut sources = SourceMap::new();
-    let file = sources.load(path).map_err(Failure::error)?;
-    Ok(sources.file(file).text().to_owned())
 }
 
 impl Workspace {
@@ -51,7 +45,7 @@ impl Workspace {
     }
 
     pub fn load(&mut self, path: &Path) -> Result<(), Failure> {
-        let text = read(path)?;
+        let text = read_text(path)?;
         let loaded = self.session.load(path);
         self.accept(&text, loaded)?;
         // Its text is now part of the source, whose imports must still be found after an edit.

@@ -1,18 +1,23 @@
 //! `polyemu run`: a program in the emulator, or on the real CPU.
 
+mod causes;
 mod gdb;
 mod report;
 mod trace;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use polyemu_emulator::{Flow, Interest, Machine, Observer, Signal, SystemCall, ThreadId, Until};
+use polyemu_tools::convention::Checker;
+use polyemu_tools::cover::Recorder;
 use polyemu_tools::gdb::Farewell;
 
+use crate::coverage::{self, CoverFlags};
 use crate::failure::{Failure, Outcome};
 use crate::guest::{MachineFlags, Pacer};
 use crate::native;
+use causes::Replay;
 use report::Report;
 use trace::{Trace, TraceFlags};
 
@@ -30,7 +35,7 @@ pub struct RunArgs {
     program: PathBuf,
 
     /// Run on the real CPU, unconfined, instead of in the emulator
-    #[arg(long, conflicts_with_all = ["stats", "strace", "gdb", "tracing", "max_instructions", "max_memory", "mounts", "seed", "cpu"])]
+    #[arg(long, conflicts_with_all = ["stats", "strace", "gdb", "tracing", "max_instructions", "max_memory", "mounts", "seed", "schedule", "cpu"])]
     native: bool,
 
     /// Print the instruction count and more to stderr, or write them to FILE as JSON
@@ -41,6 +46,10 @@ pub struct RunArgs {
     #[arg(long, value_name = "FILE", require_equals = true)]
     strace: Option<Option<PathBuf>>,
 
+    /// Check that hand-written assembly keeps the System V calling convention
+    #[arg(long, conflicts_with_all = ["native", "gdb", "tracing"])]
+    check_calls: bool,
+
     /// Wait for gdb on this port of 127.0.0.1; 0 picks a free one
     #[arg(long, value_name = "PORT", conflicts_with_all = ["strace", "tracing"])]
     gdb: Option<u16>,
@@ -49,15 +58,34 @@ pub struct RunArgs {
     trace: TraceFlags,
 
     #[command(flatten)]
-    machine: MachineFlags,
+    pub machine: MachineFlags,
+}
+
+impl RunArgs {
+    /// With no option of `run` itself.
+    pub fn plain(program: PathBuf, machine: MachineFlags) -> RunArgs {
+        let (native, stats, strace, check_calls, gdb, trace) = Default::default();
+        RunArgs { program, native, stats, strace, check_calls, gdb, trace, machine }
+    }
 }
 
 pub fn execute(args: RunArgs) -> Outcome {
+    run(args, None)
+}
+
+/// `cover` is an lcov file to add to.
+pub fn run(mut args: RunArgs, cover: Option<&Path>) -> Outcome {
+    args.machine.adopt_schedule()?;
     if args.native {
         return native::run(&args.program, &args.machine);
     }
     let mut pacer = Pacer::new("running", args.machine.max_instructions);
-    let mut machine = pacer.load(&args.machine, &args.program)?;
+    let (program, setup) =
+        (args.machine.program(&args.program)?, args.machine.setup(&args.program));
+    let mut machine = args.machine.load(&program, pacer.share_terminal(setup))?;
+    let mut checker = args.check_calls.then(|| Checker::new(&machine));
+    let mut replay =
+        Replay::prepare(&program, &mut machine, checker.is_none() && args.gdb.is_none());
     let open = |file: &Option<Option<PathBuf>>| {
         file.as_ref().map(|file| Report::open(file.as_deref())).transpose()
     };
@@ -81,16 +109,26 @@ pub fn execute(args: RunArgs) -> Outcome {
     if trace.is_some() || statistics.is_some() || call_log.is_some() {
         pacer.catch_interrupt();
     }
-    let stop = pacer.run(&mut machine, |machine, limit| match &mut trace {
-        Some(trace) => trace.tracer.run(machine, limit, &mut call_log),
-        None => machine.run(&Until::instructions(limit), &mut call_log),
+    let mut recorder = cover.map(|_| Recorder::new(&machine));
+    let mut observers = (&mut call_log, &mut recorder);
+    let stop = pacer.run(&mut machine, |machine, limit| {
+        replay.keep_if_short(machine);
+        match (&mut trace, &mut checker) {
+            (Some(trace), _) => trace.tracer.run(machine, limit, &mut observers),
+            (_, Some(checker)) => checker.run(machine, limit, &mut observers),
+            _ => machine.run(&Until::instructions(limit), &mut observers),
+        }
     });
     trace.map(Trace::finish).transpose()?;
     call_log.map(CallLog::finish).transpose()?;
-    let status = pacer.conclude(&machine, &stop);
+    let status = pacer.conclude(&mut machine, &stop);
+    replay.name_causes(&mut machine, &stop);
     statistics.map(|report| write_statistics(report, &machine, status)).transpose()?;
+    if let Some((recorder, path)) = recorder.zip(cover) {
+        coverage::append(path, CoverFlags::default().finish(recorder, &args.program))?;
+    }
     machine.abandon();
-    Ok(status)
+    Ok(checker.map_or(status, |checker| causes::report(&checker, status)))
 }
 
 fn write_statistics(report: Report, machine: &Machine, status: u8) -> Result<(), Failure> {

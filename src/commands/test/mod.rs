@@ -6,13 +6,14 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Parser, ValueEnum};
+use clap::{Args, ValueEnum};
+use polyemu_api::Build;
 use polyemu_driver::{Language, Options};
 use polyemu_golden::{Event, Mode, Plan, Selection, Settings, Shard, Update};
 
+use crate::coverage::CoverFlags;
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, FileKind};
-use crate::program::BuildFlags;
 use reporter::Reporter;
 
 const DEFAULT_TIMEOUT_SECONDS: u64 = 60;
@@ -50,6 +51,10 @@ pub struct TestArgs {
     /// Only the I-th of N equal parts of the cases
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
+
+    /// Test each of these in the place of the golden files' own programs, with a total for each
+    #[arg(long = "program", value_name = "PATH", num_args = 1.., conflicts_with_all = ["update", "record"])]
+    programs: Vec<PathBuf>,
 
     /// Name the cases, and run none
     #[arg(long, conflicts_with = "junit")]
@@ -106,6 +111,13 @@ pub struct TestArgs {
     /// Also write the results as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
+
+    /// Also print the suite's coverage to stderr, or write it to FILE: .info for lcov, or .html
+    #[arg(long, value_name = "FILE", require_equals = true, conflicts_with = "list")]
+    cover: Option<Option<PathBuf>>,
+
+    #[command(flatten)]
+    coverage: CoverFlags,
 }
 
 pub fn execute(args: TestArgs) -> Outcome {
@@ -114,6 +126,15 @@ pub fn execute(args: TestArgs) -> Outcome {
         Selection { paths: args.paths.clone(), filters: args.filters.clone(), shard: args.shard };
     let mut plan = Plan::new(selection, settings.update.is_some()).map_err(Failure::error)?;
     plan.drop_modules(&settings);
+    if !args.programs.is_empty() {
+        plan.for_programs(&args.programs);
+    }
+    if args.cover.is_some() {
+        let flags = args.coverage.clone();
+        plan.cover(move |path| flags.wants(path));
+    } else if args.coverage.is_used() {
+        return Err(Failure::usage("the coverage options need --cover"));
+    }
     if plan.is_empty() {
         return Err(Failure::error(match plan.files() {
             0 => "no tests found; --update records the programs that have no golden file",
@@ -126,10 +147,16 @@ pub fn execute(args: TestArgs) -> Outcome {
     }
     let mut reporter = Reporter::new(&args, plan.files())?;
     plan.run(&settings, |event| match event {
-        Event::Finished(report, files_done) => reporter.add(report, files_done),
+        Event::Finished(report, files_done) => {
+            reporter.add(report, files_done, plan.program(files_done))
+        }
         Event::Replace(path, bytes) => output::replace(path, bytes, FileKind::Data),
     })?;
-    reporter.finish()
+    let status = reporter.finish()?;
+    if let Some((coverage, file)) = plan.into_coverage().zip(args.cover) {
+        args.coverage.report(coverage, None, file.as_deref())?;
+    }
+    Ok(status)
 }
 
 fn list(plan: &Plan, format: Format) -> Outcome {
@@ -204,20 +231,7 @@ impl TestArgs {
 }
 
 /// The `flags` of a case.
-#[derive(Parser)]
-#[command(no_binary_name = true, disable_help_flag = true, args_override_self = true)]
-struct CaseFlags {
-    #[command(flatten)]
-    build: BuildFlags,
-}
-
 fn parse_flags(flags: &[String]) -> Result<(Options, Option<Language>), String> {
-    let CaseFlags { build } = CaseFlags::try_parse_from(flags).map_err(|error| {
-        let text = error.to_string();
-        format!(
-            "wrong build flags: {}",
-            text.lines().next().unwrap_or_default().trim_start_matches("error: ")
-        )
-    })?;
-    Ok((build.options(), build.language("".as_ref())))
+    let build = Build::from_flags(flags).map_err(|error| error.to_string())?;
+    Ok((build.options(), build.language_of("".as_ref()).ok()))
 }

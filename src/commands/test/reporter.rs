@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use clap::builder::styling::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressStyle};
-use polyemu_golden::report::{Report, Tally, Verdict, json, junit};
+use polyemu_golden::report::{CaseId, Report, Tally, Verdict, json, junit};
 
 use super::{Format, TestArgs};
 use crate::failure::{Failure, Outcome};
@@ -22,6 +22,8 @@ pub struct Reporter {
     format: Format,
     options: Vec<String>,
     tally: Tally,
+    /// For `--program`, in the order of its arguments.
+    programs: Vec<(String, Tally)>,
     start: Instant,
     /// It draws nothing unless stderr is a terminal.
     progress: ProgressBar,
@@ -48,30 +50,57 @@ impl Reporter {
             progress.enable_steady_tick(Duration::from_millis(250));
         }
         let (format, options) = (args.format, args.deciding_options());
-        let reporter = Reporter { format, options, tally, start: Instant::now(), progress, junit };
+        let reporter = Reporter {
+            format,
+            options,
+            tally,
+            programs: vec![],
+            start: Instant::now(),
+            progress,
+            junit,
+        };
         if format == Format::Json {
             output::print(json::head())?;
         }
         Ok(reporter)
     }
 
-    pub fn add(&mut self, report: &Report, files_done: usize) -> Result<(), Failure> {
-        let command = self.command(report);
+    pub fn add(
+        &mut self,
+        report: &Report,
+        files_done: usize,
+        program: Option<String>,
+    ) -> Result<(), Failure> {
+        let command = self.command(report, program.as_deref());
+        let named = program.as_ref().map(|program| {
+            let name = report
+                .id
+                .name
+                .as_ref()
+                .map_or(program.clone(), |name| format!("{name} ({program})"));
+            Report { id: CaseId { name: Some(name), ..report.id.clone() }, ..report.clone() }
+        });
+        let named = named.as_ref().unwrap_or(report);
         match self.format {
-            Format::Text => match text(report, &command) {
+            Format::Text => match text(named, &command) {
                 text if text.is_empty() => {}
                 text => self.progress.suspend(|| text.print())?,
             },
             Format::Json => {
-                let case = json::case(report, &command, self.tally.total() == 0);
+                let case =
+                    json::case_of(program.as_deref(), report, &command, self.tally.total() == 0);
                 self.progress.suspend(|| output::print(case))?;
             }
         }
         if let Some((file, cases)) = &mut self.junit {
-            let written = Printable(cases).write_all(junit::case(report, &command).as_bytes());
+            let written = Printable(cases).write_all(junit::case(named, &command).as_bytes());
             written.map_err(|error| file.failure(error))?;
         }
         self.tally.add(&report.verdict);
+        let is_new = |name: &String| self.programs.last().is_none_or(|last| last.0 != *name);
+        let new = program.filter(is_new).map(|name| (name, Tally::default()));
+        self.programs.extend(new);
+        self.programs.last_mut().into_iter().for_each(|last| last.1.add(&report.verdict));
         self.progress.set_position(files_done as u64);
         self.progress.set_message(self.tally.to_string());
         Ok(())
@@ -80,8 +109,11 @@ impl Reporter {
     pub fn finish(mut self) -> Outcome {
         self.progress.finish_and_clear();
         output::print(match self.format {
-            Format::Text => format!("{}\n", self.tally),
-            Format::Json => json::tail(self.tally),
+            Format::Text => {
+                let each = self.programs.iter().map(|(name, tally)| format!("{name}: {tally}\n"));
+                format!("{}{}\n", String::from_iter(each), self.tally)
+            }
+            Format::Json => json::tail_of(&self.programs, self.tally),
         })?;
         if let Some((mut file, cases)) = self.junit.take() {
             let head = junit::head(self.tally, self.start.elapsed());
@@ -96,15 +128,11 @@ impl Reporter {
         Ok(u8::from(self.tally.failed > 0))
     }
 
-    fn command(&self, report: &Report) -> String {
-        let id = report.id.to_string();
-        let is_plain = |it: char| it.is_alphanumeric() || "-_=./:".contains(it);
-        let quote = |word: &String| match word.chars().all(is_plain) {
-            true => format!(" {word}"),
-            false => format!(" '{}'", word.replace('\'', r"'\''")),
-        };
+    fn command(&self, report: &Report, program: Option<&str>) -> String {
+        let (id, other) = (report.id.to_string(), program.map(|path| format!("--program={path}")));
+        let quote = |word: &String| format!(" {}", output::shell_word(word));
         let program = std::iter::once("polyemu test".to_owned());
-        program.chain([&id].into_iter().chain(&self.options).map(quote)).collect()
+        program.chain([&id].into_iter().chain(&other).chain(&self.options).map(quote)).collect()
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod checking;
 mod l2_layout;
+mod programs;
 mod reports;
 mod updating;
 

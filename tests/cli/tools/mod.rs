@@ -1,15 +1,19 @@
 //! The tools that watch a run: traces, profiles, `diff`, `verify` and the gdb stub. Their guests
 //! are in tests/guests/tools/.
 
+mod bench;
+mod cover;
 mod debugger;
 mod diff;
 mod formats;
+mod hunt;
 mod long_runs;
 mod profile;
 mod trace;
 mod valgrind;
 mod vectors;
 mod verify;
+mod views;
 
 use serde_json::Value;
 

@@ -2,12 +2,15 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use polyemu_emulator::{Mount, SYSTEM_PATHS};
+use polyemu_emulator::{Mount, SYSTEM_PATHS, WORKING_DIRECTORY};
+
+/// The name of a program that was built from a source.
+pub const BUILT_NAME: &str = "a.out";
 
 const PROGRAM_FOLDERS: [&str; 3] = ["usr/local/bin", "usr/bin", "bin"];
 
 /// A host path with `/` between its names, and without a drive.
-fn guest_form(path: &Path) -> String {
+pub fn guest_form(path: &Path) -> String {
     let is_name = |part: &Component| !matches!(part, Component::Prefix(_) | Component::RootDir);
     let names: Vec<_> =
         path.components().filter(is_name).map(|part| part.as_os_str().to_string_lossy()).collect();
@@ -43,7 +46,7 @@ pub fn find(program: &Path, sysroot: Option<&Path>) -> PathBuf {
 }
 
 /// The path and the `argv[0]` of a program whose place on the host is hidden from it.
-pub fn apart(name: &str) -> (String, Option<String>) {
+pub(crate) fn apart(name: &str) -> (String, Option<String>) {
     (format!("/program/{name}"), Some(format!("./{name}")))
 }
 
@@ -51,7 +54,7 @@ pub fn apart(name: &str) -> (String, Option<String>) {
 ///
 /// Even the length of a path changes the instruction count, so a program keeps its place only
 /// where it may look for files beside itself.
-pub fn in_guest(
+pub(crate) fn in_guest(
     program: &Path,
     bytes: &[u8],
     sysroot: Option<&Path>,
@@ -76,9 +79,13 @@ pub fn in_guest(
     let is_installed =
         here.is_none() && SYSTEM_PATHS.iter().any(|folder| absolute.starts_with(folder));
     let looks_around = || bytes.starts_with(b"#!") || program.is_symlink() || uses_origin(bytes);
+    let is_named =
+        |mount: &&Mount| mount.host != Path::new(".") || mount.guest != WORKING_DIRECTORY;
     let kept = sysroot
         .and_then(|root| within(root, "/"))
-        .or_else(|| mounts.iter().rev().find_map(|mount| within(&mount.host, &mount.guest)))
+        .or_else(|| {
+            mounts.iter().rev().filter(is_named).find_map(|mount| within(&mount.host, &mount.guest))
+        })
         .or_else(|| is_installed.then(|| guest_form(&absolute)))
         .or_else(|| here.filter(|_| looks_around()));
     kept.map_or_else(|| apart(&name.to_string_lossy()), |path| (path, None))

@@ -49,13 +49,19 @@ pub struct L2Flags {
         ],
     )]
     no_folding: u8,
+
+    /// Only a command lends compile-time code its streams.
+    #[arg(skip = true)]
+    pub(crate) has_standard_streams: bool,
 }
 
 impl L2Flags {
     pub fn setup(&self) -> L2Setup {
         let mut setup = L2Setup::default();
         // What compile-time code prints is a program's own output, which passes as it is.
-        setup.streams = Streams::STANDARD;
+        if self.has_standard_streams {
+            setup.streams = Streams::STANDARD;
+        }
         setup
     }
 
