@@ -14,7 +14,7 @@ use std::ptr::NonNull;
 use std::rc::Rc;
 
 // The C files call it.
-use unicorn_engine as _;
+use polyemu_unicorn as _;
 
 pub use callbacks::Hooks;
 pub use emitter::{Call, Emitter, End, LANE, Lanewise, Place, Scalar, Shift};
