@@ -69,6 +69,9 @@ pub struct Options {
     pub schedule: Option<crate::Schedule>,
     /// `argv[0]`, in place of what [`Config`] implies.
     pub argv0: Option<Vec<u8>>,
+    /// [`Config::terminal`] is no terminal to the guest, but feeds a pipe on its stdin: a read
+    /// returns what has arrived.
+    pub live_stdin: bool,
     /// Without it, each program gets x86-64-v2 unless it or a library is marked as needing more.
     pub cpu: Option<crate::CpuLevel>,
     /// The number of CPUs that the program is told of, up to 64; 0 stands for 1. Its threads take

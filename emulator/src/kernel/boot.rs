@@ -10,7 +10,9 @@ use super::calls::{Call, Invocation};
 use super::files::{O_RDONLY, O_RDWR, O_WRONLY};
 use super::fs::{self, Tree};
 use super::kinds::stream::{Input, Output};
-use super::kinds::terminal::{Terminal, TerminalFile};
+use super::kinds::terminal::TerminalFile;
+use super::live_input::LiveInput;
+use super::tty::{CONSOLE, Terminals};
 use super::random::Random;
 use super::task::{FIRST_PROCESS, INIT, Process, Thread};
 use crate::host::{Host, Outside};
@@ -66,8 +68,9 @@ impl Kernel {
     fn new(config: &mut Config, options: Options) -> Result<Kernel, String> {
         let Config { stdin, stdout, stderr, terminal, .. } = config;
         let terminal = terminal.take();
+        let converses = options.live_stdin && terminal.is_some();
         let on_terminal = [0, 1, 2]
-            .map(|fd| terminal.as_ref().is_some_and(|terminal| fd == 0 || terminal.shows(fd)));
+            .map(|fd| !converses && terminal.as_ref().is_some_and(|terminal| fd == 0 || terminal.shows(fd)));
         let outside = Outside {
             stdin: std::mem::replace(stdin, Box::new(std::io::empty())),
             outputs: [stdout, stderr]
@@ -88,7 +91,8 @@ impl Kernel {
             watchers: Default::default(),
             ipc: Default::default(),
             locks: Vec::new(),
-            terminal: on_terminal[0].then(Terminal::default),
+            terminals: Terminals::new(on_terminal[0]),
+ live_input: LiveInput { piped: converses.then(Default::default), ..LiveInput::default() },
             threads: BTreeMap::new(),
             processes: BTreeMap::from([(INIT, Process::init()), (FIRST_PROCESS, Process::first())]),
             current,
@@ -114,7 +118,7 @@ impl Kernel {
         kernel.add_thread(Thread { id: current, ..Thread::default() });
         for (fd, on_terminal) in on_terminal.into_iter().enumerate() {
             let installed = match fd {
-                _ if on_terminal => kernel.install(TerminalFile, None, O_RDWR),
+                _ if on_terminal => kernel.install(TerminalFile(CONSOLE), None, O_RDWR),
                 0 => kernel.install(Input, None, O_RDONLY),
                 _ => kernel.install(Output(fd - 1), None, O_WRONLY),
             };

@@ -16,6 +16,7 @@ mod fs;
 mod ipc;
 mod kinds;
 mod limits;
+mod live_input;
 mod net;
 mod owner;
 mod processor;
@@ -29,6 +30,7 @@ mod strace;
 #[allow(dead_code)]
 mod task;
 mod tracee;
+mod tty;
 mod user;
 mod wait;
 
@@ -115,7 +117,8 @@ pub struct Kernel {
     watchers: kinds::epoll::Watchers,
     ipc: ipc::Ipc,
     locks: Vec<calls::Lock>,
-    terminal: Option<kinds::terminal::Terminal>,
+    terminals: tty::Terminals,
+    live_input: live_input::LiveInput,
 
     /// Always holds the current thread, even if that has just ended.
     pub threads: BTreeMap<u32, Thread>,

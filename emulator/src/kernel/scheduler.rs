@@ -6,7 +6,6 @@
 //! in a round. Sleepers on a futex are no part of rounds. Stored counts depend on these rules.
 
 use std::collections::BTreeSet;
-use std::time::Duration;
 
 use super::clock::SECOND;
 use super::random::Random;
@@ -128,7 +127,7 @@ impl Kernel {
     pub fn schedule(&mut self) {
         self.account();
         self.update_sharers();
-        self.poll_terminal(Some(Duration::ZERO));
+        self.take_input(Some(0));
         let mut place = self.current.thread;
         loop {
             if self.aftermath.as_ref().is_some_and(|aftermath| self.now() >= aftermath.deadline) {
@@ -213,11 +212,8 @@ impl Kernel {
     /// Lets time pass while all threads sleep. False if nothing can ever happen.
     fn idle(&mut self) -> bool {
         let wait = self.next_wake_up();
-        let has_input = self.poll_terminal(wait.map(Duration::from_nanos));
-        if let Some(wait) = wait.filter(|_| !has_input) {
-            self.skip_time(wait);
-        }
-        has_input || wait.is_some()
+        let passed = self.take_input(wait).or(wait);
+        passed.inspect(|&passed| self.skip_time(passed)).is_some()
     }
 
     pub fn switch_to(&mut self, next: ThreadId) {

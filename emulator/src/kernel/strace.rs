@@ -55,7 +55,7 @@ pub enum Argument {
 const OPEN_FLAGS: &[(u32, &str)] = &[
     (O_CREAT, "O_CREAT"),
     (O_EXCL, "O_EXCL"),
-    (0o400, "O_NOCTTY"),
+    (O_NOCTTY, "O_NOCTTY"),
     (O_TRUNC, "O_TRUNC"),
     (O_APPEND, "O_APPEND"),
     (O_NONBLOCK, "O_NONBLOCK"),

@@ -15,6 +15,7 @@ use super::files::FileId;
 use super::kinds::pipe::PipeId;
 use super::net::SocketId;
 use super::task::State;
+use super::tty::TerminalId;
 
 /// Something to wait for. A queue is only a name, so it needs neither making nor freeing.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,7 +25,10 @@ pub enum Queue {
     PipeReaders(PipeId),
     PipeWriters(PipeId),
     Socket(SocketId),
-    Terminal,
+    Slave(TerminalId),
+    Master(TerminalId),
+    /// The stdin that the guest converses over.
+    Input,
     /// A signal for this process or for one of its threads, blocked or not.
     Signals(u32),
     /// News of a child of this process.

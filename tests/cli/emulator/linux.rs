@@ -53,6 +53,7 @@ families! {
     signalling,
     tcp,
     tracing,
+    terminals,
     transfers,
     udp,
     unix_sockets,

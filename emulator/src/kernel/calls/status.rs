@@ -41,6 +41,8 @@ fn device_number(device: Device) -> (u32, u32) {
         Device::Full => (1, 7),
         Device::Random => (1, 9),
         Device::Terminal => (5, 0),
+        Device::Multiplexer => (5, 2),
+        Device::Slave(number) => (136 + number / 256, number % 256),
     }
 }
 

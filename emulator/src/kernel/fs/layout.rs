@@ -34,7 +34,7 @@ const FIXED_FILES: [(&str, &str); 9] = [
     ("/etc/passwd", "user:x:1000:1000:user:/home/user:/bin/sh\n"),
     ("/etc/group", "user:x:1000:\n"),
     ("/etc/hostname", "polyemu\n"),
-    ("/etc/hosts", "127.0.0.1 localhost polyemu\n"),
+    ("/etc/hosts", "127.0.0.1 localhost polyemu\n::1 localhost\n"),
     ("/etc/nsswitch.conf", "passwd: files\ngroup: files\nhosts: files\n"),
     ("/proc/loadavg", "0.00 0.00 0.00 1/1 100\n"),
     ("/proc/mounts", "polyemu / tmpfs rw 0 0\n"),
@@ -141,7 +141,7 @@ impl Kernel {
         self.mount(folder, "/", false, true)
     }
 
-    fn file_of(&mut self, path: &str, bytes: Vec<u8>) -> Kind {
+    pub(super) fn file_of(&mut self, path: &str, bytes: Vec<u8>) -> Kind {
         let size = bytes.len() as u64;
         Kind::File(self.memory.contents.add(Content::new(
             absolute(path),
@@ -176,7 +176,7 @@ impl Kernel {
             self.graft(path, scratch(0o1777))?;
         }
         self.graft(WORKING_DIRECTORY, scratch(0o755))?;
-        let terminal = self.terminal.as_ref().map(|_| ("/dev/tty", Device::Terminal));
+        let terminal = self.terminals.console().map(|_| ("/dev/tty", Device::Terminal));
         for (path, device) in DEVICES.into_iter().chain(terminal) {
             self.graft(path, Inode::new(Kind::Device(device), 0o666))?;
         }
@@ -188,6 +188,7 @@ impl Kernel {
             self.graft(path, Inode::new(kind, 0o444))?;
         }
         self.lay_out_proc()?;
+        self.lay_out_network()?;
         mount_all(self, below_root)?;
         for (path, bytes) in files {
             let mode = if bytes.starts_with(b"\x7fELF") || bytes.starts_with(b"#!") {

@@ -7,6 +7,7 @@
 mod change;
 mod data;
 mod layout;
+mod network;
 mod proc;
 mod python;
 mod resolve;

@@ -12,8 +12,10 @@ pub enum Device {
     Zero,
     Full,
     Random,
-    /// Opening it gives a file of another kind.
+    /// /dev/tty, /dev/ptmx and those of /dev/pts. Opening one gives a file of another kind.
     Terminal,
+    Multiplexer,
+    Slave(u32),
 }
 
 impl FileKind for Device {

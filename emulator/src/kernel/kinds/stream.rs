@@ -1,10 +1,12 @@
 //! The host's standard streams, which look like pipes.
 
-use super::{FileKind, Identity, POLLIN, POLLOUT};
+use polyemu_isa::linux::errno::ENOTTY;
+
+use super::{FIONREAD, FileKind, Identity, POLLHUP, POLLIN, POLLOUT, events_if};
 use crate::kernel::files::FileId;
 use crate::kernel::fs::S_IFIFO;
 use crate::kernel::wait::Queue;
-use crate::kernel::{Kernel, Outcome};
+use crate::kernel::{Kernel, Outcome, WAIT};
 use crate::memory::read_fully;
 
 #[derive(Clone, Copy)]
@@ -19,8 +21,18 @@ fn identity(number: u64) -> Identity {
 }
 
 impl FileKind for Input {
-    /// Always as much as was asked for, so that it cannot matter how the host splits it.
+    const IS_SAMPLED: bool = true;
+
+    /// Unless the guest converses, as much as was asked for, so that it cannot matter how the host
+    /// splits it.
     fn read(kernel: &mut Kernel, file: FileId, _: u64, count: usize) -> Outcome<Vec<u8>> {
+        if Self::poll(kernel, file) == 0 {
+            return Err(WAIT);
+        }
+        if let Some(piped) = &mut kernel.live_input.piped {
+            kernel.live_input.is_awaited = false;
+            return Ok(piped.drain(..count.min(piped.len())).collect());
+        }
         let bytes = kernel.host.attempt(|outside| {
             let mut bytes = vec![0; count];
             let filled = read_fully(&mut outside.stdin, &mut bytes)?;
@@ -28,14 +40,28 @@ impl FileKind for Input {
             Ok(bytes)
         })?;
         if !bytes.is_empty() {
-            kernel.notify_watchers(Queue::File(file), POLLIN);
+            kernel.notify_watchers(Queue::Input, POLLIN);
         }
         Ok(bytes)
     }
 
-    /// A read waits for the host without the guest's clock moving.
-    fn poll(_: &mut Kernel, _: FileId) -> u32 {
-        POLLIN
+    fn poll(kernel: &mut Kernel, _: FileId) -> u32 {
+        if kernel.live_input.piped.as_ref().is_some_and(|piped| piped.is_empty()) {
+            kernel.ask_for_input();
+        }
+        // Otherwise a read waits for the host without the guest's clock moving.
+        let has_input = kernel.live_input.piped.as_ref().is_none_or(|piped| !piped.is_empty());
+        events_if(has_input, POLLIN) | events_if(kernel.live_input.has_ended, POLLHUP)
+    }
+
+    fn queues(_: &Kernel, _: FileId) -> Vec<Queue> {
+        vec![Queue::Input]
+    }
+
+    fn ioctl(kernel: &mut Kernel, file: FileId, request: u32, argument: u64) -> Outcome {
+        Self::poll(kernel, file);
+        let piped = kernel.live_input.piped.as_ref().filter(|_| request == FIONREAD);
+        kernel.report_int(argument, piped.ok_or(ENOTTY)?.len())
     }
 
     fn identity(_: &Kernel, _: FileId) -> Identity {
