@@ -7,6 +7,7 @@
 #   ./x fuzz [TARGET]  the fuzzer, for ten minutes a target
 #   ./x cpython [ARGS] CPython's test suite, natively and emulated; see --help
 #   ./x stress [ARGS]  stress-ng, likewise
+#   ./x servers [ARGS] Redis, PostgreSQL and HTTP servers with their clients, likewise
 #   ./x dist           the release archive, in dist/
 #   ./x installs       tries both ways of installing with cargo
 #   ./x hosts [PATHS]  the golden suites under Wine and on ARM64, compared with this host
@@ -42,7 +43,7 @@ case "${1:-}" in
         POLYEMU_FUZZ_SECONDS=${POLYEMU_FUZZ_SECONDS:-600} \
             cargo test --locked --test cli -- --nocapture "fuzz::${2:-}"
         ;;
-    cpython | stress)
+    cpython | servers | stress)
         need suites
         cd "$root"
         cargo build --release --locked

@@ -30,9 +30,12 @@ bench  nodejs           nodejs       nodejs      node
 bench  python3          python3      python      python
 bench  qemu-user        qemu-user    qemu-user   -
 bench  valgrind         valgrind     valgrind    -
+suites golang-go                   -  -  -
 suites iproute2                    -  -  -
 suites libpython3.11-testsuite     -  -  -
+suites postgresql                  -  -  -
 suites python3                     -  -  -
+suites redis-server                -  -  -
 suites stress-ng                   -  -  -
 hosts  bash-static                 -  -  -
 hosts  busybox-static              -  -  -

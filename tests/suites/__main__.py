@@ -10,10 +10,11 @@ import sys
 from pathlib import Path
 
 import cpython
+import servers
 import stress
 from sides import PASSED, Outcomes, Side
 
-SUITES = {"cpython": cpython, "stress": stress}
+SUITES = {"cpython": cpython, "servers": servers, "stress": stress}
 TARGET = Path(__file__).resolve().parents[2] / "target"
 WANTED_SHARE = 0.99
 

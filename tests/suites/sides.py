@@ -22,11 +22,13 @@ class Side:
     polyemu: Path | None
     # The seconds for which a run may show no progress.
     patience: float
+    # For `polyemu run`.
+    options: tuple[str, ...] = ()
 
     def wrap(self, command: list[str]) -> list[str]:
         variables = [f"{key}={value}" for key, value in ENVIRONMENT.items()]
         if self.polyemu:
-            options = [f"--env={variable}" for variable in variables]
+            options = [*self.options, *(f"--env={variable}" for variable in variables)]
             return [str(self.polyemu), "run", command[0], *options, "--", *command[1:]]
         is_root = os.geteuid() == 0
         isolate = ISOLATE if is_root else [*ISOLATE, "--map-current-user", "--keep-caps"]
