@@ -1,4 +1,4 @@
-//! The user's terminal, as the terminal of an interactive guest.
+//! The user's terminal, as the terminal of an interactive guest, or a pipe that it converses over.
 
 use std::io::{self, IsTerminal, Read};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
@@ -17,8 +17,9 @@ pub struct Console {
 }
 
 impl Console {
-    pub fn open() -> Option<Console> {
-        io::stdin().is_terminal().then_some(Console { reading: None, is_raw: false })
+    pub fn open(even_for_a_pipe: bool) -> Option<Console> {
+        (even_for_a_pipe || io::stdin().is_terminal())
+            .then_some(Console { reading: None, is_raw: false })
     }
 }
 

@@ -52,6 +52,10 @@ pub struct MachineFlags {
     #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
     pub argv0: Option<OsString>,
 
+    /// Let a read of stdin return what has arrived, so that another program can converse with this one
+    #[arg(long)]
+    live_stdin: bool,
+
     /// What cpuid advertises: x86-64-v2 or x86-64-v3 [default: v2, or v3 if the program is marked as needing it]
     #[arg(long, value_name = "LEVEL")]
     cpu: Option<CpuLevel>,
@@ -153,13 +157,15 @@ impl MachineFlags {
         config.mounts.extend(self.mounts.clone());
         (config.stdin, config.stdout, config.stderr) =
             (Box::new(io::stdin()), unbuffered(io::stdout()), unbuffered(io::stderr()));
-        config.terminal = console::Console::open().map(|console| Box::new(console) as _);
+        config.terminal =
+            console::Console::open(self.live_stdin).map(|console| Box::new(console) as _);
         config.system = self.build.sysroot.clone().map_or(System::Host, System::Root);
         config.seed = self.seed.unwrap_or(0);
         config.max_memory = self.max_memory.unwrap_or(Config::DEFAULT_MAX_MEMORY);
         let as_typed = (self.as_exec && !self.build.is_source(path)).then_some(path.as_os_str());
         options.argv0 = self.argv0.as_deref().or(as_typed).map(|it| it.as_encoded_bytes().to_vec());
         options.schedule.clone_from(&self.schedule);
+        options.live_stdin = self.live_stdin && !io::IsTerminal::is_terminal(&io::stdin());
         options.cpu = self.cpu;
         setup
     }

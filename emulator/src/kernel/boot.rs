@@ -12,9 +12,9 @@ use super::fs::{self, Tree};
 use super::kinds::stream::{Input, Output};
 use super::kinds::terminal::TerminalFile;
 use super::live_input::LiveInput;
-use super::tty::{CONSOLE, Terminals};
 use super::random::Random;
 use super::task::{FIRST_PROCESS, INIT, Process, Thread};
+use super::tty::{CONSOLE, Terminals};
 use crate::host::{Host, Outside};
 use crate::loader::{self, Format, STACK_SIZE, STACK_TOP};
 use crate::memory::{Content, Memory, Origin, PAGE};
@@ -69,8 +69,9 @@ impl Kernel {
         let Config { stdin, stdout, stderr, terminal, .. } = config;
         let terminal = terminal.take();
         let converses = options.live_stdin && terminal.is_some();
-        let on_terminal = [0, 1, 2]
-            .map(|fd| !converses && terminal.as_ref().is_some_and(|terminal| fd == 0 || terminal.shows(fd)));
+        let on_terminal = [0, 1, 2].map(|fd| {
+            !converses && terminal.as_ref().is_some_and(|terminal| fd == 0 || terminal.shows(fd))
+        });
         let outside = Outside {
             stdin: std::mem::replace(stdin, Box::new(std::io::empty())),
             outputs: [stdout, stderr]
@@ -92,7 +93,10 @@ impl Kernel {
             ipc: Default::default(),
             locks: Vec::new(),
             terminals: Terminals::new(on_terminal[0]),
- live_input: LiveInput { piped: converses.then(Default::default), ..LiveInput::default() },
+            live_input: LiveInput {
+                piped: converses.then(Default::default),
+                ..LiveInput::default()
+            },
             threads: BTreeMap::new(),
             processes: BTreeMap::from([(INIT, Process::init()), (FIRST_PROCESS, Process::first())]),
             current,

@@ -77,6 +77,7 @@ impl Kernel {
         self.retire(self.current.thread);
         self.stop_sharing();
         self.close_descriptors(|_| true);
+        self.end_session();
         self.undo_semaphores();
         self.release_tracees();
         self.clock.timers.retain(|key, _| key.process() != Some(id));

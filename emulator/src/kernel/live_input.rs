@@ -36,9 +36,10 @@ impl Kernel {
         let (input, console) = (&self.live_input, self.terminals.console());
         let (has_room, has_input) = match (&input.piped, console) {
             (Some(bytes), _) => (bytes.len() < CAPACITY, !bytes.is_empty()),
-            (_, Some(console)) => {
-                (console.discipline.takes_keys() && console.room_for_keys() > 0, console.discipline.is_readable())
-            }
+            (_, Some(console)) => (
+                console.discipline.takes_keys() && console.room_for_keys() > 0,
+                console.discipline.is_readable(),
+            ),
             _ => return false,
         };
         // In raw mode any key may be meant as a signal, or be looked for after a pause.
@@ -55,11 +56,14 @@ impl Kernel {
         if !self.is_listening(timeout.is_none()) {
             return None;
         }
-        let (queue, arrived) = (self.input_queue(), self.host.ask(|outside| {
-            let start = Instant::now();
-            let bytes = outside.terminal.as_mut()?.read(timeout.map(Duration::from_nanos))?;
-            Some((bytes, start.elapsed().as_nanos() as u64))
-        }));
+        let (queue, arrived) = (
+            self.input_queue(),
+            self.host.ask(|outside| {
+                let start = Instant::now();
+                let bytes = outside.terminal.as_mut()?.read(timeout.map(Duration::from_nanos))?;
+                Some((bytes, start.elapsed().as_nanos() as u64))
+            }),
+        );
         let Some((bytes, waited)) = arrived else {
             if timeout != Some(0) {
                 // Those that still want input say so when they try again.

@@ -155,6 +155,8 @@ pub struct Process {
     pub(super) change: Option<Change>,
     /// It came from `vfork`, and has neither ended nor called `execve`.
     pub(super) holds_parent: bool,
+    /// The session whose terminal it has given up, without leading it.
+    pub(super) detached_from: Option<u32>,
     pub(super) has_executed: bool,
     pub(super) is_subreaper: bool,
     pub(super) refuses_huge_pages: bool,
@@ -188,6 +190,7 @@ impl Process {
             stopped: false,
             change: None,
             holds_parent: false,
+            detached_from: None,
             has_executed: false,
             is_subreaper: false,
             refuses_huge_pages: false,

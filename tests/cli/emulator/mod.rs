@@ -9,6 +9,7 @@ mod endings;
 mod instructions;
 mod interactive;
 mod linux;
+mod network;
 mod observers;
 mod real_programs;
 

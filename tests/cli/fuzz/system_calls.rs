@@ -3,6 +3,7 @@
 
 use std::fmt::Write;
 use std::fs;
+use std::ops::Range;
 use std::path::Path;
 
 use polyemu_diagnostics::SourceMap;
@@ -17,6 +18,20 @@ use crate::random::Random;
 const CALLS: usize = 60;
 const REGISTERS: [&str; 6] = ["rdi", "rsi", "rdx", "r10", "r8", "r9"];
 const RECORDS: usize = 6;
+
+/// Socket addresses and messages, each with its size. The network is the machine's own.
+const STRUCTURES: &[(&str, usize)] = &[
+    ("db 2, 0, 0x40, 0, 127, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0", 16),
+    ("dq 0x40000a, 0, 1 << 56, 0", 28),
+    ("db 1, 0, 'new', 0", 6),
+    ("db 1, 0, 0, 'name'", 7),
+    ("dq 16, 0", 12),
+    ("dq 0, 0", 16),
+    // A `msghdr`, its `iovec`, and a control message that passes descriptors 7 and 8.
+    ("dq 0, 0, $ + 56, 1, $ + 72, 24, 0, buffer, 20, 24, 0x100000001, 0x800000007", 2),
+];
+/// Requests of `ioctl`, commands of `fcntl` and levels of options.
+const CODES: &[Range<usize>] = &[0x5401..0x5430, 0x8901..0x8944, 0..42, 1030..1033];
 
 /// `mounted` is a scratch folder of the host; the others are in the machine's memory.
 const PATHS: &[&str] = &[
@@ -35,12 +50,15 @@ const PATHS: &[&str] = &[
     "mounted/new/inner",
     "/dev/null",
     "/dev/zero",
+    "/dev/ptmx",
+    "/dev/pts/0",
+    "/dev/tty",
     "/proc/self/exe",
     "/proc/self/maps",
     "/proc/self/fd/3",
 ];
 
-/// Gives descriptors 3 to 10 something to stand for, and leaves a mapping's address in `results`.
+/// Gives descriptors 3 to 19 something to stand for, and leaves a mapping's address in `results`.
 const PRELUDE: &str = "
 %macro sys 1-7 0, 0, 0, 0, 0, 0
     mov rdi, %2
@@ -64,6 +82,19 @@ _start:
     sys 53, 1, 0x801, 0, buffer ; socketpair
     sys 291                     ; epoll_create1
     sys 2, path10, 2            ; open in the mounted folder
+    sys 41, 2, 0x801            ; a TCP listener
+    sys 49, 11, structure0, 16
+    sys 50, 11, 1
+    sys 41, 2, 0x801            ; its client, and the connection
+    sys 42, 12, structure0, 16
+    sys 288, 11, 0, 0, 0x800
+    sys 41, 10, 0x802           ; UDP
+    sys 41, 1, 0x802            ; Unix datagrams
+    sys 41, 16, 0x803           ; netlink
+    sys 2, path15, 0x802        ; a pseudo-terminal, unlocked, and its slave
+    sys 16, 17, 0x40045431, structure5
+    sys 16, 17, 0x5441, 0x802
+    sys 41, 1, 0x805            ; Unix packets
     sys 9, 0, 16384, 3, 0x22, -1
     mov [results], rax
 ";
@@ -82,6 +113,13 @@ impl SystemCalls {
 fn value(position: usize, random: &mut Random) -> String {
     let likely = [[0, 0, 1], [1, 2, 3], [2, 3, 4], [3, 4, 4]][position.min(3)];
     match if random.chance(65) { random.pick(&likely) } else { random.below(9) } {
+        0 if random.chance(45) => (11 + random.below(9)).to_string(),
+        1 | 2 if random.chance(25) => format!("structure{}", random.below(STRUCTURES.len())),
+        3 if random.chance(25) => random.pick(STRUCTURES).1.to_string(),
+        3 | 5 if random.chance(40) => {
+            let codes = &CODES[random.below(CODES.len())];
+            (codes.start + random.below(codes.len())).to_string()
+        }
         0 => random.pick(&[-100, 0, 1, 3, 3, 4, 5, 6, 7, 8, 9, 10, 10, 11, 12]).to_string(),
         1 => format!("path{}", random.below(PATHS.len())),
         2 => format!("record{}", random.below(RECORDS)),
@@ -112,6 +150,9 @@ impl Target for SystemCalls {
         for (index, path) in PATHS.iter().enumerate() {
             writeln!(text, "path{index}: db '{path}', 0").unwrap();
         }
+        for (index, (definition, _)) in STRUCTURES.iter().enumerate() {
+            writeln!(text, "structure{index}: {definition}").unwrap();
+        }
         for index in 0..RECORDS {
             let words: Vec<_> = (0..12).map(|_| value(1 + random.below(3), random)).collect();
             writeln!(text, "record{index}: dq {}", words.join(", ")).unwrap();
@@ -134,7 +175,7 @@ impl Target for SystemCalls {
         };
         let mut machine = Machine::load(built.unwrap().bytes, config).unwrap();
         machine.run(&Until::instructions(5_000), &mut Strace);
-        assert!(machine.system_calls() > 7, "the prelude failed");
+        assert!(machine.system_calls() > 20, "the prelude failed");
     }
 }
 

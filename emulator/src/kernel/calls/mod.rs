@@ -208,7 +208,7 @@ impl Kernel {
     }
 
     /// The signal that is taken next, if it has a handler and so ends a wait.
-    fn interrupting_signal(&self) -> Option<Signal> {
+    pub(super) fn interrupting_signal(&self) -> Option<Signal> {
         let signal = self.first_pending(!self.thread().blocked)?;
         (self.process().action(signal).handler > SIG_IGN).then_some(signal)
     }

@@ -68,7 +68,9 @@ impl Kernel {
                 self.open_object(Directory { inode: id, listing: None }, id, flags)
             }
             Kind::Generated(generate) => self.open_object(Text(generate(self).into()), id, flags),
-            Kind::Device(device @ (Device::Terminal | Device::Multiplexer | Device::Slave(_))) => self.open_terminal(device, id, flags),
+            Kind::Device(device @ (Device::Terminal | Device::Multiplexer | Device::Slave(_))) => {
+                self.open_terminal(device, id, flags)
+            }
             Kind::Device(device) => self.open_object(device, id, flags),
             _ => self.open_object(Regular(id), id, flags),
         }

@@ -3,9 +3,9 @@
 use polyemu_isa::linux::errno::*;
 
 use super::*;
+use crate::kernel::WAIT;
 use crate::kernel::fs::S_IFCHR;
 use crate::kernel::tty::TerminalId;
-use crate::kernel::WAIT;
 
 /// The most that one read gives.
 const LONGEST_READ: usize = 4095;
@@ -18,7 +18,8 @@ impl FileKind for Master {
         let Master(id) = *kernel.state(file);
         let terminal = &mut kernel.terminals[id];
         // In packet mode each read begins with the news, and has data only if there is none.
-        let mut bytes: Vec<_> = terminal.packet_status.as_mut().map(std::mem::take).into_iter().collect();
+        let mut bytes: Vec<_> =
+            terminal.packet_status.as_mut().map(std::mem::take).into_iter().collect();
         if bytes.first().is_some_and(|&news| news != 0) {
             return Ok(bytes);
         }
@@ -26,7 +27,9 @@ impl FileKind for Master {
         if output.is_empty() {
             return Err(if terminal.slaves == Some(0) { EIO.into() } else { WAIT });
         }
-        bytes.extend(output.drain(..count.saturating_sub(bytes.len()).min(LONGEST_READ).min(output.len())));
+        bytes.extend(
+            output.drain(..count.saturating_sub(bytes.len()).min(LONGEST_READ).min(output.len())),
+        );
         kernel.wake_for(Queue::Slave(id), POLLOUT);
         Ok(bytes)
     }
@@ -56,7 +59,10 @@ impl FileKind for Master {
     fn ioctl(kernel: &mut Kernel, file: FileId, request: u32, argument: u64) -> Outcome {
         let Master(id) = *kernel.state(file);
         match request {
-            FIONREAD => kernel.report_int(argument, kernel.terminals[id].discipline.output.len().min(LONGEST_READ)),
+            FIONREAD => kernel.report_int(
+                argument,
+                kernel.terminals[id].discipline.output.len().min(LONGEST_READ),
+            ),
             _ => kernel.control_terminal(id, file, request, argument),
         }
     }

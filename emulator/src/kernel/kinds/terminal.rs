@@ -17,8 +17,10 @@ impl Kernel {
     fn has_enough_keys(&mut self, id: TerminalId, count: usize, may_wait: bool) -> bool {
         let now = self.now();
         let terminal = &mut self.terminals[id];
-        let (characters, available) = (terminal.discipline.settings.characters, terminal.discipline.available());
-        let (least, time) = (usize::from(characters[VMIN]), u64::from(characters[VTIME]) * SECOND / 10);
+        let (characters, available) =
+            (terminal.discipline.settings.characters, terminal.discipline.available());
+        let (least, time) =
+            (usize::from(characters[VMIN]), u64::from(characters[VTIME]) * SECOND / 10);
         if !self.call.has_waited {
             terminal.last_activity = now;
         }

@@ -65,11 +65,15 @@ impl Kernel {
         discipline.change_settings(discipline.settings.decode(layout, &bytes));
         if id == CONSOLE {
             let is_raw = self.terminals[id].is_raw();
-            self.host.ask(|outside| outside.terminal.as_mut().map(|terminal| terminal.set_raw(is_raw)));
+            self.host
+                .ask(|outside| outside.terminal.as_mut().map(|terminal| terminal.set_raw(is_raw)));
         }
         self.note_flow(id, was_stopped);
         self.run_discipline(id);
-        self.wake_for(Queue::Slave(id), events_if(self.terminals[id].discipline.is_readable(), POLLIN));
+        self.wake_for(
+            Queue::Slave(id),
+            events_if(self.terminals[id].discipline.is_readable(), POLLIN),
+        );
         Ok(())
     }
 
@@ -104,17 +108,26 @@ impl Kernel {
     fn window_size(&mut self, id: TerminalId) -> u64 {
         match self.terminals[id].size {
             None if id == CONSOLE => {
-                let size = self.host.ask(|outside| outside.terminal.as_ref().map(|terminal| terminal.size()));
+                let size = self
+                    .host
+                    .ask(|outside| outside.terminal.as_ref().map(|terminal| terminal.size()));
                 size.map_or(0, |(columns, rows)| u64::from(rows) | u64::from(columns) << 16)
             }
             size => size.unwrap_or(0),
         }
     }
 
-    pub(in crate::kernel) fn control_terminal(&mut self, id: TerminalId, file: FileId, request: u32, argument: u64) -> Outcome {
+    pub(in crate::kernel) fn control_terminal(
+        &mut self,
+        id: TerminalId,
+        file: FileId,
+        request: u32,
+        argument: u64,
+    ) -> Outcome {
         let is_master = self.files[file].is::<Master>();
         let is_own = !is_master && self.controlling_terminal() == Some(id);
-        let is_setting = matches!(request, TCSETS..=TCSETSF | TCSETA..=TCSETAF | TCSETS2..=TCSETSF2);
+        let is_setting =
+            matches!(request, TCSETS..=TCSETSF | TCSETA..=TCSETAF | TCSETS2..=TCSETSF2);
         let is_break = matches!(request, TCSBRK | TCSBRKP | TIOCSBRK | TIOCCBRK);
         if is_setting || is_own && (is_break || matches!(request, TCXONC | TCFLSH | TIOCSETD)) {
             self.check_foreground(id, SIGTTOU)?;
@@ -124,9 +137,8 @@ impl Kernel {
             _ if is_setting => self.change_settings(id, request, argument)?,
             // No line can carry a break, and output never needs draining.
             _ if is_break => {}
-            TCGETS | TCGETA | TCGETS2 => {
-                self.write_bytes(argument, &terminal.discipline.settings.encode(layout_of(request)))?
-            }
+            TCGETS | TCGETA | TCGETS2 => self
+                .write_bytes(argument, &terminal.discipline.settings.encode(layout_of(request)))?,
             TCXONC | TCFLSH if is_master => {
                 ensure(argument < if request == TCXONC { 4 } else { 3 }, EINVAL)?;
                 if request == TCFLSH && argument != 1 {
@@ -135,7 +147,9 @@ impl Kernel {
                 }
             }
             TCXONC => self.control_flow(id, argument)?,
-            TCFLSH => self.flush_terminal(id, ensure(argument < 3, EINVAL).map(|()| argument as u8 + 1)?),
+            TCFLSH => {
+                self.flush_terminal(id, ensure(argument < 3, EINVAL).map(|()| argument as u8 + 1)?)
+            }
             TIOCOUTQ | TIOCGETD => self.write_u32(argument, 0)?,
             TIOCSETD => ensure(self.read_u32(argument)? == 0, EINVAL)?,
             TIOCEXCL | TIOCNXCL => self.terminals[id].is_exclusive = request == TIOCEXCL,
@@ -161,7 +175,9 @@ impl Kernel {
             TIOCGPGRP if is_own || is_master => {
                 self.write_u32(argument, terminal.session.map_or(0, |_| terminal.foreground))?
             }
-            TIOCGSID if is_own || is_master => self.write_u32(argument, terminal.session.ok_or(ENOTTY)?)?,
+            TIOCGSID if is_own || is_master => {
+                self.write_u32(argument, terminal.session.ok_or(ENOTTY)?)?
+            }
             _ if is_master => return self.control_master(id, request, argument),
             _ => return Err(ENOTTY.into()),
         }
@@ -172,7 +188,9 @@ impl Kernel {
         let Terminal { is_locked, packet_status, node, .. } = self.terminals[id];
         match request {
             TIOCGPTN => self.write_u32(argument, id)?,
-            TIOCGPTPEER => return self.open_slave(id, node.ok_or(EIO)?, argument as u32 & PEER_FLAGS),
+            TIOCGPTPEER => {
+                return self.open_slave(id, node.ok_or(EIO)?, argument as u32 & PEER_FLAGS);
+            }
             TIOCSPTLCK => self.terminals[id].is_locked = self.read_u32(argument)? != 0,
             TIOCGPTLCK => self.write_u32(argument, is_locked.into())?,
             TIOCPKT => {

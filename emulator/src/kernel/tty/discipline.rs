@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::jobs::SIGTSTP;
 use super::settings::*;
 use crate::Signal;
 
@@ -9,7 +10,8 @@ use crate::Signal;
 const INPUT_CAPACITY: usize = 4095;
 /// Beyond this, writers wait. Echoes may use as much again, and are then lost.
 const OUTPUT_CAPACITY: usize = 16384;
-const SIGNAL_KEYS: [(usize, Signal); 3] = [(VINTR, Signal::INT), (VQUIT, Signal(3)), (VSUSP, Signal(20))];
+const SIGNAL_KEYS: [(usize, Signal); 3] =
+    [(VINTR, Signal::INT), (VQUIT, Signal(3)), (VSUSP, SIGTSTP)];
 
 #[derive(Clone, Default)]
 pub struct Discipline {
@@ -47,7 +49,8 @@ impl Discipline {
         let old = std::mem::replace(&mut self.settings, new);
         self.is_stopped &= self.has(IXON) || !old.has(IXON);
         if old.has(ICANON) != self.has(ICANON) {
-            let unread: Vec<_> = self.lines.drain(..).flatten().chain(self.line.drain(..)).collect();
+            let unread: Vec<_> =
+                self.lines.drain(..).flatten().chain(self.line.drain(..)).collect();
             self.discard_input();
             self.extend_line(&unread);
             if self.has(ICANON) && !unread.is_empty() {
@@ -85,7 +88,8 @@ impl Discipline {
     pub fn read(&mut self, count: usize) -> Vec<u8> {
         let is_canonical = self.has(ICANON);
         let source = if is_canonical { self.lines.front_mut() } else { Some(&mut self.line) };
-        let bytes: Vec<_> = source.map_or(Vec::new(), |line| line.drain(..count.min(line.len())).collect());
+        let bytes: Vec<_> =
+            source.map_or(Vec::new(), |line| line.drain(..count.min(line.len())).collect());
         let ended = self.lines.pop_front_if(|line| line.is_empty());
         self.used -= bytes.len() + usize::from(ended.is_some());
         bytes
@@ -218,11 +222,19 @@ impl Discipline {
     /// Erases a character, a word or the line.
     fn erase(&mut self, key: u8) {
         let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_' || !byte.is_ascii();
-        let after_last = |bytes: &[u8], is_kept: &dyn Fn(&u8) -> bool| bytes.iter().rposition(is_kept).map_or(0, |last| last + 1);
+        let after_last = |bytes: &[u8], is_kept: &dyn Fn(&u8) -> bool| {
+            bytes.iter().rposition(is_kept).map_or(0, |last| last + 1)
+        };
         let (kept, is_drawn) = if self.settings.is(key, VERASE) {
-            (after_last(&self.line, &|&byte| !self.is_continuation(byte)).saturating_sub(1), self.has(ECHOE))
+            (
+                after_last(&self.line, &|&byte| !self.is_continuation(byte)).saturating_sub(1),
+                self.has(ECHOE),
+            )
         } else if self.settings.is(key, VWERASE) {
-            (after_last(&self.line[..after_last(&self.line, &is_word)], &|byte| !is_word(byte)), true)
+            (
+                after_last(&self.line[..after_last(&self.line, &is_word)], &|byte| !is_word(byte)),
+                true,
+            )
         } else {
             (0, self.has(ECHOE) && self.has(ECHOK) && self.has(ECHOKE))
         };
@@ -236,7 +248,12 @@ impl Discipline {
             self.used -= 1;
             if is_drawn && self.has(ECHO) {
                 let (end, rubout): (_, &[u8]) = match byte {
-                    b'\t' => (self.line.iter().fold(self.line_column, |column, &byte| self.advance(column, byte)), b"\x08"),
+                    b'\t' => (
+                        self.line
+                            .iter()
+                            .fold(self.line_column, |column, &byte| self.advance(column, byte)),
+                        b"\x08",
+                    ),
                     _ => (0, b"\x08 \x08"),
                 };
                 self.echo_bytes(&rubout.repeat(self.advance(end, byte) - end));

@@ -87,8 +87,15 @@ pub struct Terminals {
 
 impl Terminals {
     pub fn new(has_console: bool) -> Terminals {
-        let console = Terminal { session: Some(FIRST_PROCESS), foreground: FIRST_PROCESS, ..Terminal::default() };
-        Terminals { table: has_console.then_some((CONSOLE, console)).into_iter().collect(), ..Terminals::default() }
+        let console = Terminal {
+            session: Some(FIRST_PROCESS),
+            foreground: FIRST_PROCESS,
+            ..Terminal::default()
+        };
+        Terminals {
+            table: has_console.then_some((CONSOLE, console)).into_iter().collect(),
+            ..Terminals::default()
+        }
     }
 
     pub fn console(&self) -> Option<&Terminal> {
@@ -173,8 +180,11 @@ impl Kernel {
             && let Some(key) = self.terminals[id].typed.pop_front()
         {
             let terminal = &mut self.terminals[id];
+            let echoed = terminal.discipline.output.len();
             if let Some(signal) = terminal.discipline.press(key) {
                 if !terminal.discipline.has(NOFLSH) {
+                    // The echo of the keys that came with this one has not been shown yet.
+                    terminal.discipline.output.drain(shown..echoed);
                     terminal.report(FLUSHED_INPUT | FLUSHED_OUTPUT);
                 }
                 self.signal_foreground(id, signal);

@@ -121,7 +121,10 @@ impl Settings {
     }
 
     pub fn encode(&self, layout: Layout) -> Vec<u8> {
-        let flags = self.flags.iter().flat_map(|word| word.to_le_bytes().into_iter().take(layout.shape().0));
+        let flags = self
+            .flags
+            .iter()
+            .flat_map(|word| word.to_le_bytes().into_iter().take(layout.shape().0));
         let rest = [self.discipline].into_iter().chain(self.characters).chain(self.speeds());
         flags.chain(rest).take(layout.size()).collect()
     }
