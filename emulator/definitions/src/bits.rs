@@ -1,12 +1,11 @@
-//! BMI1, BMI2 and ADX, and the 32-bit instructions that sometimes leave a register's upper half.
+//! BMI1, BMI2 and ADX.
 
-use iced_x86::{Code, Instruction, Mnemonic};
+use iced_x86::{Instruction, Mnemonic};
 
 use crate::Cpu;
-use crate::definition::{Definition, Outcome, Run, Slot};
+use crate::definition::{Definition, Outcome, Run};
 use crate::flags::{self, CARRY, OVERFLOW, flag};
 
-const RAX: usize = 0;
 const RDX: usize = 2;
 
 pub fn prepare(instruction: &Instruction) -> Option<Definition> {
@@ -19,11 +18,11 @@ pub fn prepare(instruction: &Instruction) -> Option<Definition> {
         Bextr => |d, cpu| {
             logical(d, cpu, |a, b| (low_bits(a.unbounded_shr(b as u32 % 256), b >> 8), false))
         },
-        Bzhi => |d, cpu| logical(d, cpu, |a, b| (low_bits(a, b), b % 256 >= bits(d))),
+        Bzhi => |d, cpu| logical(d, cpu, |a, b| (low_bits(a, b), b % 256 >= d.bits())),
         Pdep => |d, cpu| flagless(d, cpu, deposit),
         Pext => |d, cpu| flagless(d, cpu, extract),
-        Shlx => |d, cpu| flagless(d, cpu, |a, b| a << (b & (bits(d) - 1))),
-        Shrx => |d, cpu| flagless(d, cpu, |a, b| a >> (b & (bits(d) - 1))),
+        Shlx => |d, cpu| flagless(d, cpu, |a, b| a << (b & (d.bits() - 1))),
+        Shrx => |d, cpu| flagless(d, cpu, |a, b| a >> (b & (d.bits() - 1))),
         Sarx => |d, cpu| {
             flagless(d, cpu, |a, b| match d.size {
                 4 => (a as i32).wrapping_shr(b as u32) as u64,
@@ -39,38 +38,25 @@ pub fn prepare(instruction: &Instruction) -> Option<Definition> {
         Mulx => multiply,
         Adcx => |d, cpu| add_with(CARRY, d, cpu),
         Adox => |d, cpu| add_with(OVERFLOW, d, cpu),
-        _ => match instruction.code() {
-            Code::Bsf_r32_rm32 => |d, cpu| scan(d, cpu, u32::trailing_zeros),
-            Code::Bsr_r32_rm32 => |d, cpu| scan(d, cpu, u32::ilog2),
-            Code::Cmpxchg_rm32_r32 => return Some(Definition::new(instruction, compare_exchange)),
-            _ => return None,
-        },
+        _ => return None,
     };
     Some(Definition::on_registers(instruction, body))
 }
 
-fn bits(d: &Definition) -> u64 {
-    8 * u64::from(d.size)
-}
-
-fn truncate(d: &Definition, value: u64) -> u64 {
-    value & u64::MAX >> (64 - bits(d))
-}
-
 fn sources(d: &Definition, cpu: &Cpu) -> (u64, u64) {
-    (truncate(d, cpu.integer(d.a)), truncate(d, cpu.integer(d.b)))
+    (d.truncate(cpu.integer(d.a)), d.truncate(cpu.integer(d.b)))
 }
 
 fn flagless(d: &Definition, cpu: &mut Cpu, compute: impl Fn(u64, u64) -> u64) -> Outcome {
     let (a, b) = sources(d, cpu);
-    cpu.set_integer(d.to, truncate(d, compute(a, b)))
+    cpu.set_integer(d.to, d.truncate(compute(a, b)))
 }
 
 /// `compute` gives the result and the carry.
 fn logical(d: &Definition, cpu: &mut Cpu, compute: impl Fn(u64, u64) -> (u64, bool)) -> Outcome {
     let (a, b) = sources(d, cpu);
     let (result, carry) = compute(a, b);
-    let result = truncate(d, result);
+    let result = d.truncate(result);
     cpu.set_flags(flags::of_result(result, d.size) | flag(CARRY, carry));
     cpu.set_integer(d.to, result)
 }
@@ -95,39 +81,14 @@ fn extract(value: u64, mask: u64) -> u64 {
 }
 
 fn multiply(d: &Definition, cpu: &mut Cpu) -> Outcome {
-    let product = u128::from(truncate(d, cpu.general[RDX])) * u128::from(sources(d, cpu).1);
-    cpu.set_integer(d.a, truncate(d, product as u64))?;
-    cpu.set_integer(d.to, (product >> bits(d)) as u64)
+    let product = u128::from(d.truncate(cpu.general[RDX])) * u128::from(sources(d, cpu).1);
+    cpu.set_integer(d.a, d.truncate(product as u64))?;
+    cpu.set_integer(d.to, (product >> d.bits()) as u64)
 }
 
 fn add_with(carry: u64, d: &Definition, cpu: &mut Cpu) -> Outcome {
     let (a, b) = sources(d, cpu);
     let sum = u128::from(a) + u128::from(b) + u128::from(cpu.flags & carry != 0);
-    cpu.flags = cpu.flags & !carry | flag(carry, sum >> bits(d) != 0);
-    cpu.set_integer(d.to, truncate(d, sum as u64))
-}
-
-fn scan(d: &Definition, cpu: &mut Cpu, position: fn(u32) -> u32) -> Outcome {
-    let source = cpu.integer(d.b) as u32;
-    // All but the zero flag are undefined, and follow the engine's other sizes.
-    cpu.set_flags(flags::of_result(source.into(), 4));
-    if source == 0 { Ok(()) } else { cpu.set_integer(d.to, position(source).into()) }
-}
-
-fn compare_exchange(d: &Definition, cpu: &mut Cpu) -> Outcome {
-    let (expected, new) = (cpu.general[RAX] as u32, cpu.integer(d.b) as u32);
-    let mut old = cpu.integer(d.to) as u32;
-    if d.to == Slot::MEMORY {
-        // Memory is written even if it differs, and any fault is that of the write.
-        let mut bytes = [0; 4];
-        _ = cpu.memory.read(cpu.address, &mut bytes);
-        old = u32::from_le_bytes(bytes);
-        cpu.memory.write(cpu.address, &if old == expected { new } else { old }.to_le_bytes())?;
-    }
-    cpu.set_flags(flags::of_difference(expected, old));
-    if old == expected {
-        return cpu.set_integer(d.to, new.into());
-    }
-    cpu.general[RAX] = old.into();
-    Ok(())
+    cpu.flags = cpu.flags & !carry | flag(carry, sum >> d.bits() != 0);
+    cpu.set_integer(d.to, d.truncate(sum as u64))
 }

@@ -27,7 +27,9 @@ impl Slot {
 
     fn of(register: Register) -> Slot {
         match register {
-            _ if register.is_gpr() => Slot(Slot::FIRST_GENERAL + register.number() as u8),
+            _ if register.is_gpr() => {
+                Slot(Slot::FIRST_GENERAL + register.full_register().number() as u8)
+            }
             _ if register.is_mm() => Slot(Slot::FIRST_MMX + register.number() as u8),
             _ => Slot(register.number() as u8),
         }
@@ -72,10 +74,12 @@ pub struct Definition {
     pub(crate) size: u8,
     pub(crate) alignment: u8,
     pub(crate) memory: MemorySize,
+    pub(crate) segment: Register,
     /// For the x87: how many registers it pops, and what it records of itself.
     pub(crate) pops: u8,
     pub(crate) opcode: u16,
-    pub(crate) ip: u64,
+    /// An immediate that may be wider than a byte, or the address of an x87 instruction.
+    pub(crate) literal: u64,
 }
 
 impl Definition {
@@ -143,9 +147,10 @@ impl Definition {
             size: size as u8,
             alignment: alignment(instruction.mnemonic(), is_vex, size),
             memory,
+            segment: instruction.memory_segment(),
             pops: 0,
             opcode: 0,
-            ip: instruction.ip(),
+            literal: instruction.ip(),
         }
     }
 
@@ -156,6 +161,29 @@ impl Definition {
             Slot::MEMORY => Definition { entry: run_and_store, ..plain },
             _ => Definition { loads: plain.reads_memory(), ..plain },
         }
+    }
+
+    #[inline]
+    pub(crate) fn segment_base(&self, cpu: &Cpu) -> u64 {
+        match self.segment {
+            Register::FS => *cpu.segment_bases[0],
+            Register::GS => *cpu.segment_bases[1],
+            _ => 0,
+        }
+    }
+
+    pub(crate) fn bits(&self) -> u64 {
+        8 * u64::from(self.size)
+    }
+
+    pub(crate) fn truncate(&self, value: u64) -> u64 {
+        value & u64::MAX >> (64 - self.bits())
+    }
+
+    /// For a store that an exception cancels, since a fault of the store comes first.
+    pub(crate) fn probe_operand(&self, cpu: &mut Cpu) -> Outcome {
+        _ = self.read_operand(cpu);
+        self.write_operand(cpu)
     }
 
     pub(crate) fn reads_memory(&self) -> bool {
@@ -185,6 +213,7 @@ fn alignment(mnemonic: Mnemonic, is_vex: bool, size: usize) -> u8 {
         Vmovaps | Vmovapd | Vmovdqa | Vmovntps | Vmovntpd | Vmovntdq | Vmovntdqa => size as u8,
         Movups | Movupd | Movdqu | Lddqu => 1,
         Pcmpestri | Pcmpestri64 | Pcmpestrm | Pcmpestrm64 | Pcmpistri | Pcmpistrm => 1,
+        Sha1rnds4 | Sha1nexte | Sha1msg1 | Sha1msg2 | Sha256rnds2 | Sha256msg1 | Sha256msg2 => 1,
         _ if !is_vex && size == 16 => 16,
         _ => 1,
     }

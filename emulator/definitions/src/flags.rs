@@ -27,13 +27,13 @@ pub fn of_result(result: u64, size: u8) -> u64 {
         | flag(PARITY, (result as u8).count_ones().is_multiple_of(2))
 }
 
-/// The flags after `cmp` of two 32-bit values.
-pub fn of_difference(a: u32, b: u32) -> u64 {
-    let difference = a.wrapping_sub(b);
-    of_result(difference.into(), 4)
+/// The flags after `cmp` of two values of `size` bytes.
+pub fn of_difference(a: u64, b: u64, size: u8) -> u64 {
+    let difference = a.wrapping_sub(b) & u64::MAX >> (64 - 8 * size);
+    of_result(difference, size)
         | flag(CARRY, a < b)
-        | flag(OVERFLOW, (a as i32).checked_sub(b as i32).is_none())
-        | u64::from(a ^ b ^ difference) & ADJUST
+        | flag(OVERFLOW, ((a ^ b) & (a ^ difference)) >> (8 * size - 1) != 0)
+        | (a ^ b ^ difference) & ADJUST
 }
 
 impl Cpu<'_> {

@@ -8,6 +8,7 @@ mod bits;
 mod definition;
 mod flags;
 mod float;
+mod general;
 mod mmx;
 mod sse;
 mod state;

@@ -60,13 +60,15 @@ fn on_copies(
             cpu.vector_mut(slot).set(0, [value, 0]);
         }
     }
-    body(d, cpu)?;
-    if d.to == Slot::MEMORY {
-        d.write_operand(cpu)?;
-    } else if let Some(number) = d.to.mmx() {
+    let outcome = body(d, cpu)
+        .and_then(|()| if d.to == Slot::MEMORY { d.write_operand(cpu) } else { Ok(()) });
+    if let (Ok(()), Some(number)) = (outcome, d.to.mmx()) {
         cpu.x87.registers[number] =
             Extended { significand: cpu.integer(d.to), sign_exponent: 0xffff };
     }
-    (cpu.x87.top, cpu.x87.empty) = (0, [0; 8]);
-    Ok(())
+    // Of all stores, only a masked one gets this far before it faults.
+    if outcome.is_ok() || d.to != Slot::MEMORY {
+        (cpu.x87.top, cpu.x87.empty) = (0, [0; 8]);
+    }
+    outcome
 }

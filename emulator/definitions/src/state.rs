@@ -35,6 +35,8 @@ pub struct Cpu<'a> {
     pub x87: &'a mut X87,
     /// Of the memory operand, with its segment's base. For a gather it lacks the index.
     pub address: u64,
+    /// Of fs and gs.
+    pub segment_bases: [&'a u64; 2],
     pub memory: &'a mut dyn Memory,
 }
 

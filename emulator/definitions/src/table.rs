@@ -3,11 +3,11 @@
 use iced_x86::{EncodingKind, Instruction};
 
 use crate::definition::Definition;
-use crate::{bits, mmx, sse, vector, x87, xsave};
+use crate::{bits, general, mmx, sse, vector, x87, xsave};
 
 type Family = fn(&Instruction) -> Option<Definition>;
 
-const FAMILIES: [Family; 15] = [
+const FAMILIES: [Family; 16] = [
     vector::integer::prepare,
     vector::moves::prepare,
     vector::shuffle::prepare,
@@ -20,6 +20,7 @@ const FAMILIES: [Family; 15] = [
     vector::text::prepare,
     vector::sha::prepare,
     bits::prepare,
+    general::prepare,
     x87::prepare,
     xsave::prepare,
     mmx::prepare,

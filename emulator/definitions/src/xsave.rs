@@ -122,6 +122,7 @@ fn x87_of(image: &Image) -> X87 {
     let ([control, status, used, opcode], [ip, dp]): ([u16; 4], _) =
         (take(image, 0), take(image, 8));
     let empty = std::array::from_fn(|number| u8::from(used >> number & 1 == 0));
+    let [ip, dp] = [ip, dp].map(|pointer: i64| (pointer << 16 >> 16) as u64);
     let mut x87 = X87 { empty, opcode: opcode & 0x7ff, ip, dp, ..X87::default() };
     x87.set_control_word(control);
     x87.set_status_word(status);

@@ -130,15 +130,14 @@ impl Environment {
         let exception = if overflows { OVERFLOW } else { UNDERFLOW };
         if self.masked & exception == 0 {
             self.raised |= exception;
+            if format.exponent_bits != EXTENDED.exponent_bits {
+                // Only an x87 register still receives a result.
+                self.note((rounded, change));
+                return INDEFINITE;
+            }
             let wrapped = rounded.scaled(if overflows { -WRAP } else { WRAP });
-            if wrapped.exponent.abs() <= EXTENDED.bias() - i32::from(wrapped.exponent < 0) {
-                self.note((wrapped, change));
-                // Only an x87 register ever receives it.
-                return if format.exponent_bits == EXTENDED.exponent_bits {
-                    Finite(wrapped)
-                } else {
-                    INDEFINITE
-                };
+            if (1 - format.bias()..=format.bias()).contains(&wrapped.exponent) {
+                return self.note((wrapped, change));
             }
             self.raised |= INEXACT;
             self.rounded_up = overflows;

@@ -1,9 +1,10 @@
 //! Sums, products, quotients, roots, extremes, dot products and reciprocals.
 
+use bytemuck::{Zeroable, cast};
 use iced_x86::{Instruction, Mnemonic};
 
-use super::host::Float;
-use super::{Operands, Operation, element, packed, scalar, settle, write_scalar};
+use super::host::{Elements, Float, Lane};
+use super::{Operands, Operation, compute, packed, scalar, settle, write_scalar};
 use crate::Cpu;
 use crate::definition::{Definition, Outcome, Run, Slot};
 use crate::float::{Environment, Value};
@@ -61,39 +62,29 @@ pub fn prepare(instruction: &Instruction) -> Option<Definition> {
     Some(Definition::on_registers(instruction, body))
 }
 
-/// Sets of elements, by the parity of their index.
-pub const NONE: u8 = 0;
-pub const EVEN: u8 = 1;
-pub const ODD: u8 = 2;
-pub const ALL: u8 = EVEN | ODD;
+pub const NONE: Elements = 0;
+pub const EVEN: Elements = 0b0101;
+pub const ODD: Elements = 0b1010;
+pub const ALL: Elements = EVEN | ODD;
 
-#[inline(always)]
-pub fn contains(set: u8, index: usize) -> bool {
-    set >> (index % 2) & 1 == 1
-}
-
-#[inline(always)]
-pub fn negated_if<F: Float>(condition: bool, x: F) -> F {
-    if condition { -x } else { x }
-}
-
-struct Sum<const SUBTRACTED: u8>;
+struct Sum<const SUBTRACTED: Elements>;
 type Plus = Sum<NONE>;
 type Minus = Sum<ALL>;
 
-impl<const SUBTRACTED: u8> Operation for Sum<SUBTRACTED> {
+impl<const SUBTRACTED: Elements> Operation for Sum<SUBTRACTED> {
     #[inline(always)]
-    fn on_host<F: Float>([a, b, _]: [F; 3], index: usize) -> (F, bool) {
-        let sum = a + negated_if(contains(SUBTRACTED, index), b);
-        (sum, a.is_ordinary() & b.is_ordinary() & sum.is_in_range(sum == F::ZERO))
+    fn on_host<L: Lane>([a, b, _]: [L; 3]) -> (L, Elements) {
+        let sum = a + b.negated(SUBTRACTED);
+        (sum, (a.ordinary() & b.ordinary() & sum.in_range(sum.zero())).elements())
     }
 
-    fn is_exact<F: Float>([a, b, _]: [F; 3], index: usize, sum: F) -> bool {
-        sum.is_exact_sum(a, negated_if(contains(SUBTRACTED, index), b))
+    #[inline(always)]
+    fn exact<L: Lane>([a, b, _]: [L; 3], sum: L) -> Elements {
+        sum.exact_sum(a, b.negated(SUBTRACTED)).elements()
     }
 
     fn in_software(operands: &mut Operands) -> Value {
-        let subtracts = contains(SUBTRACTED, operands.index);
+        let subtracts = SUBTRACTED >> operands.index & 1 == 1;
         operands.binary(|environment, a, b| environment.add(a, b.negated_if(subtracts)))
     }
 }
@@ -102,13 +93,14 @@ struct Multiply;
 
 impl Operation for Multiply {
     #[inline(always)]
-    fn on_host<F: Float>([a, b, _]: [F; 3], _: usize) -> (F, bool) {
-        let (product, is_zero) = (a * b, (a == F::ZERO) | (b == F::ZERO));
-        (product, a.is_ordinary() & b.is_ordinary() & product.is_in_range(is_zero))
+    fn on_host<L: Lane>([a, b, _]: [L; 3]) -> (L, Elements) {
+        let product = a * b;
+        (product, (a.ordinary() & b.ordinary() & product.in_range(a.zero() | b.zero())).elements())
     }
 
-    fn is_exact<F: Float>([a, b, _]: [F; 3], _: usize, _: F) -> bool {
-        a.has_exact_product(b)
+    #[inline(always)]
+    fn exact<L: Lane>([a, b, _]: [L; 3], _: L) -> Elements {
+        (a.short() & b.short()).elements()
     }
 
     fn in_software(operands: &mut Operands) -> Value {
@@ -120,13 +112,14 @@ struct Divide;
 
 impl Operation for Divide {
     #[inline(always)]
-    fn on_host<F: Float>([a, b, _]: [F; 3], _: usize) -> (F, bool) {
+    fn on_host<L: Lane>([a, b, _]: [L; 3]) -> (L, Elements) {
         let quotient = a / b;
-        (quotient, a.is_ordinary() & b.is_ordinary() & quotient.is_in_range(a == F::ZERO))
+        (quotient, (a.ordinary() & b.ordinary() & quotient.in_range(a.zero())).elements())
     }
 
-    fn is_exact<F: Float>([a, b, _]: [F; 3], _: usize, quotient: F) -> bool {
-        quotient.has_exact_product(b) && quotient * b == a && a.is_in_range(a == F::ZERO)
+    #[inline(always)]
+    fn exact<L: Lane>([a, b, _]: [L; 3], quotient: L) -> Elements {
+        (quotient.short() & b.short() & (quotient * b).cmp_eq(a) & a.in_range(a.zero())).elements()
     }
 
     fn in_software(operands: &mut Operands) -> Value {
@@ -138,12 +131,13 @@ struct SquareRoot;
 
 impl Operation for SquareRoot {
     #[inline(always)]
-    fn on_host<F: Float>([_, b, _]: [F; 3], _: usize) -> (F, bool) {
-        (b.root(), (b >= F::LEAST_NORMAL) | (b == F::ZERO))
+    fn on_host<L: Lane>([_, b, _]: [L; 3]) -> (L, Elements) {
+        (b.root(), (b.ordinary() & L::zeroed().cmp_le(b)).elements())
     }
 
-    fn is_exact<F: Float>([_, b, _]: [F; 3], _: usize, root: F) -> bool {
-        root.has_exact_product(root) && root * root == b
+    #[inline(always)]
+    fn exact<L: Lane>([_, b, _]: [L; 3], root: L) -> Elements {
+        (root.short() & (root * root).cmp_eq(b)).elements()
     }
 
     fn in_software(operands: &mut Operands) -> Value {
@@ -160,13 +154,14 @@ type Maximum = Extreme<true>;
 
 impl<const GREATER: bool> Operation for Extreme<GREATER> {
     #[inline(always)]
-    fn on_host<F: Float>([a, b, _]: [F; 3], _: usize) -> (F, bool) {
-        let is_beyond = if GREATER { a > b } else { a < b };
-        (if is_beyond { a } else { b }, a.is_ordinary() & b.is_ordinary())
+    fn on_host<L: Lane>([a, b, _]: [L; 3]) -> (L, Elements) {
+        let is_beyond = if GREATER { b.cmp_lt(a) } else { a.cmp_lt(b) };
+        (b ^ (a ^ b) & is_beyond, (a.ordinary() & b.ordinary()).elements())
     }
 
-    fn is_exact<F: Float>(_: [F; 3], _: usize, _: F) -> bool {
-        true
+    #[inline(always)]
+    fn exact<L: Lane>(_: [L; 3], _: L) -> Elements {
+        ALL
     }
 
     fn in_software(operands: &mut Operands) -> Value {
@@ -192,21 +187,29 @@ fn horizontal<O: Operation, F: Float>(d: &Definition, cpu: &mut Cpu) -> Outcome 
 
 /// The products are added in pairs. Each step may raise an exception that stops the instruction.
 fn dot_product<F: Float>(d: &Definition, cpu: &mut Cpu) -> Outcome {
-    let (mut terms, mut count, mut raised) = ([F::ZERO; 8], F::COUNT * d.lane_count(), 0);
-    for index in (0..count).filter(|index| d.bit(4 + index % F::COUNT)) {
-        terms[index] =
-            element::<Multiply, F>(super::sources(d, cpu, index), 0, *cpu.mxcsr, &mut raised);
+    let (mut lanes, mut raised) = ([F::Lane::zeroed(); 2], 0);
+    let keep = |terms: F::Lane, first_bit: usize| {
+        lane(|index| if d.bit(first_bit + index) { terms[index] } else { F::default() })
+    };
+    for (number, terms) in lanes[..d.lane_count()].iter_mut().enumerate() {
+        let (factors, wanted) = (super::sources(d, cpu, number), Elements::from(d.immediate >> 4));
+        *terms =
+            keep(cast(compute::<Multiply, F::Host>(factors, wanted, *cpu.mxcsr, &mut raised)), 4);
     }
     settle(cpu, raised)?;
-    while count > d.lane_count() {
-        count /= 2;
-        for index in 0..count {
-            let pair = [terms[2 * index], terms[2 * index + 1], F::ZERO];
-            terms[index] = element::<Plus, F>(pair, 0, *cpu.mxcsr, &mut raised);
+    for step in (1..F::COUNT).filter(|step| step.is_power_of_two()) {
+        for terms in &mut lanes[..d.lane_count()] {
+            let half = |offset: usize| cast(lane(|index| terms[index & !step | offset]));
+            *terms = cast(compute::<Plus, F::Host>(
+                [half(0), half(step), half(0)],
+                ALL,
+                *cpu.mxcsr,
+                &mut raised,
+            ));
         }
         settle(cpu, raised)?;
     }
-    d.write_lanes(cpu, |_, number| lane(|index| if d.bit(index) { terms[number] } else { F::ZERO }))
+    d.write_lanes(cpu, |_, number| keep(lanes[number], 0))
 }
 
 /// Real CPUs give estimates, each its own; this is as near as two roundings allow. Like them it

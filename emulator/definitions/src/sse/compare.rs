@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use iced_x86::{Instruction, Mnemonic};
 
-use super::host::Float;
+use super::host::{Float, Lane};
 use super::{settle, sources, write_scalar};
 use crate::definition::{Definition, Outcome, Run};
 use crate::float::Environment;
@@ -57,7 +57,7 @@ fn order<F: Float>(
         let [a, b] = [a, b].map(|x| environment.unpack(x.bits(), F::FORMAT));
         (environment.compare(a, b, is_quiet), environment.raised)
     }
-    if a.is_ordinary() & b.is_ordinary() {
+    if (F::Host::splat(a).ordinary() & F::Host::splat(b).ordinary()).elements() != 0 {
         return Some((a > b).cmp(&(a < b)));
     }
     let (order, exceptions) = in_software(a, b, is_quiet, mxcsr);
@@ -69,10 +69,30 @@ fn order<F: Float>(
 fn mask<F: Float>(d: &Definition, cpu: &Cpu, index: usize, raised: &mut u8) -> F {
     let order = order::<F>(sources(d, cpu, index), d.immediate & QUIET != 0, *cpu.mxcsr, raised);
     let outcome = order.map_or(UNORDERED, |order| 1 << (order as i8 + 1));
-    F::with_bits(u64::from(d.immediate & outcome != 0).wrapping_neg())
+    F::with_bits(all_bits_if(d.immediate & outcome != 0))
+}
+
+#[inline(always)]
+fn all_bits_if(condition: bool) -> u64 {
+    u64::from(condition).wrapping_neg()
+}
+
+#[inline(always)]
+fn on_host<L: Lane>(d: &Definition, cpu: &Cpu, number: usize) -> Option<L> {
+    let [a, b, _] = sources::<L>(d, cpu, number);
+    let satisfies = |outcome| L::with_bits(all_bits_if(d.immediate & outcome != 0));
+    let masks = a.cmp_lt(b) & satisfies(LESS)
+        | a.cmp_eq(b) & satisfies(EQUAL)
+        | b.cmp_lt(a) & satisfies(GREATER);
+    ((a.ordinary() & b.ordinary()).elements() == L::ALL).then_some(masks)
 }
 
 fn packed<F: Float>(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    if let Some(low) = on_host::<F::Host>(d, cpu, 0)
+        && let Some(high) = if d.is_wide { on_host(d, cpu, 1) } else { Some(low) }
+    {
+        return d.write_lanes(cpu, |_, number| [low, high][number]);
+    }
     let (mut masks, mut raised) = (Vector::default(), 0);
     for index in 0..F::COUNT * d.lane_count() {
         masks.set(index, mask::<F>(d, cpu, index, &mut raised));

@@ -62,14 +62,15 @@ macro_rules! numbers {
         impl Number for $float {
             #[inline(always)]
             fn to_host(self) -> Option<f64> {
-                self.is_ordinary().then_some(self.into())
+                self.is_normal_or_zero().then_some(self.into())
             }
 
             #[inline(always)]
             fn from_host(x: f64, mxcsr: u32) -> Option<$float> {
                 let rounded = x as $float;
                 let is_right = mxcsr & ROUNDING_MODE == 0 || f64::from(rounded) == x;
-                (is_right && rounded.is_in_range(x == 0.0)).then_some(rounded)
+                let is_in_range = rounded.is_finite() && rounded.abs() > $float::MIN_POSITIVE || x == 0.0;
+                (is_right && is_in_range).then_some(rounded)
             }
 
             fn unpack(self, environment: &mut Environment) -> Value {
@@ -255,11 +256,11 @@ fn pair<S: Number, T: Number, M: Mode>(d: &Definition, cpu: &mut Cpu) -> Outcome
     cpu.set_integer(d.to, results.get(0))
 }
 
-/// MXCSR stays as it is if the store faults.
 fn store_halves(d: &Definition, cpu: &mut Cpu) -> Outcome {
-    let before = *cpu.mxcsr;
+    // MXCSR stays as it is if the store faults.
+    d.probe_operand(cpu)?;
     packed::<f32, Half, ByImmediate>(d, cpu)?;
-    d.write_operand(cpu).inspect_err(|_| *cpu.mxcsr = before)
+    d.write_operand(cpu)
 }
 
 #[inline(always)]
@@ -270,10 +271,7 @@ fn one<S: Number, T: Number, M: Mode>(
 ) -> Result<T, crate::Fault> {
     let mut raised = 0;
     let result = convert::<S, T, M>(d, source, *cpu.mxcsr, &mut raised);
-    if raised != 0 {
-        settle(cpu, raised)?;
-    }
-    Ok(result)
+    settle(cpu, raised).map(|()| result)
 }
 
 fn scalar<S: Number, T: Number, M: Mode>(d: &Definition, cpu: &mut Cpu) -> Outcome {

@@ -2,8 +2,8 @@
 
 use iced_x86::{CpuidFeature, Instruction};
 
-use super::arithmetic::{ALL, EVEN, NONE, ODD, contains, negated_if};
-use super::host::Float;
+use super::arithmetic::{ALL, EVEN, NONE, ODD};
+use super::host::{Elements, Lane};
 use super::{Operands, Operation, lowest, packed};
 use crate::definition::{Definition, Run};
 use crate::float::Value;
@@ -17,12 +17,12 @@ pub fn prepare(instruction: &Instruction) -> Option<Definition> {
     let (operation, rest) = name.split_at(name.len() - 5);
     let (order, shape) = rest.split_at(3);
     let body = match operation {
-        "Vfmadd" => shaped::<Fused<false, NONE>>(shape),
-        "Vfmsub" => shaped::<Fused<false, ALL>>(shape),
-        "Vfnmadd" => shaped::<Fused<true, NONE>>(shape),
-        "Vfnmsub" => shaped::<Fused<true, ALL>>(shape),
-        "Vfmaddsub" => shaped::<Fused<false, EVEN>>(shape),
-        _ => shaped::<Fused<false, ODD>>(shape),
+        "Vfmadd" => shaped::<Fused<NONE, NONE>>(shape),
+        "Vfmsub" => shaped::<Fused<NONE, ALL>>(shape),
+        "Vfnmadd" => shaped::<Fused<ALL, NONE>>(shape),
+        "Vfnmsub" => shaped::<Fused<ALL, ALL>>(shape),
+        "Vfmaddsub" => shaped::<Fused<NONE, EVEN>>(shape),
+        _ => shaped::<Fused<NONE, ODD>>(shape),
     };
     let plain = Definition::on_registers(instruction, body);
     // The digits name the operands that are the two factors and the addend.
@@ -40,34 +40,27 @@ fn shaped<O: Operation>(shape: &str) -> Run {
     }
 }
 
-struct Fused<const NEGATES_PRODUCT: bool, const SUBTRACTED: u8>;
+struct Fused<const NEGATED_PRODUCTS: Elements, const SUBTRACTED: Elements>;
 
-impl<const NEGATES_PRODUCT: bool, const SUBTRACTED: u8> Fused<NEGATES_PRODUCT, SUBTRACTED> {
-    #[inline(always)]
-    fn signed<F: Float>([a, b, c]: [F; 3], index: usize) -> [F; 3] {
-        [negated_if(NEGATES_PRODUCT, a), b, negated_if(contains(SUBTRACTED, index), c)]
-    }
-}
-
-impl<const NEGATES_PRODUCT: bool, const SUBTRACTED: u8> Operation
-    for Fused<NEGATES_PRODUCT, SUBTRACTED>
+impl<const NEGATED_PRODUCTS: Elements, const SUBTRACTED: Elements> Operation
+    for Fused<NEGATED_PRODUCTS, SUBTRACTED>
 {
     #[inline(always)]
-    fn on_host<F: Float>(sources: [F; 3], index: usize) -> (F, bool) {
-        let [a, b, c] = Self::signed(sources, index);
-        F::fused(a, b, c)
+    fn on_host<L: Lane>([a, b, c]: [L; 3]) -> (L, Elements) {
+        L::fused(a.negated(NEGATED_PRODUCTS), b, c.negated(SUBTRACTED))
     }
 
-    fn is_exact<F: Float>(sources: [F; 3], index: usize, result: F) -> bool {
-        let [a, b, c] = Self::signed(sources, index);
-        let is_zero = a == F::ZERO || b == F::ZERO;
-        a.has_exact_product(b) && (a * b).is_in_range(is_zero) && result.is_exact_sum(a * b, c)
+    #[inline(always)]
+    fn exact<L: Lane>([a, b, c]: [L; 3], result: L) -> Elements {
+        let product = a.negated(NEGATED_PRODUCTS) * b;
+        let is_exact = a.short() & b.short() & product.in_range(a.zero() | b.zero());
+        (is_exact & result.exact_sum(product, c.negated(SUBTRACTED))).elements()
     }
 
     fn in_software(operands: &mut Operands) -> Value {
-        let a = operands.source(0).negated_if(NEGATES_PRODUCT);
+        let a = operands.source(0).negated_if(NEGATED_PRODUCTS == ALL);
         let b = operands.source(1);
-        let c = operands.source(2).negated_if(contains(SUBTRACTED, operands.index));
+        let c = operands.source(2).negated_if(SUBTRACTED >> operands.index & 1 == 1);
         let exact = operands.environment.multiply_add(a, b, c);
         operands.environment.round(exact, operands.format)
     }

@@ -9,22 +9,24 @@ pub mod convert;
 pub mod fused;
 mod host;
 
+use bytemuck::cast;
+
 use crate::definition::{Definition, Outcome, Slot};
 use crate::float::{EXCEPTIONS, Environment, Format, INEXACT, OF_OPERANDS, Value};
-use crate::vector::lane;
+use crate::vector::Element;
 use crate::{Cpu, Fault};
-use host::Float;
+use host::{Elements, Float, Lane};
 
 const ROUNDING_MODE: u32 = 3 << 13;
 
-/// What an instruction does to the element at `index` of a lane.
+/// What an instruction does to each element.
 trait Operation {
-    /// The host's result, and whether it is right and raises no exception but inexact, provided
-    /// that rounding is to nearest.
-    fn on_host<F: Float>(sources: [F; 3], index: usize) -> (F, bool);
+    /// The host's results, and which of them are right for rounding to nearest, and raise no
+    /// exception but inexact.
+    fn on_host<L: Lane>(sources: [L; 3]) -> (L, Elements);
 
-    /// True only if the host's result was not rounded. It may be false even so.
-    fn is_exact<F: Float>(sources: [F; 3], index: usize, result: F) -> bool;
+    /// Some of the host's results that were not rounded.
+    fn exact<L: Lane>(sources: [L; 3], results: L) -> Elements;
 
     /// Unpacks only the sources that it uses.
     fn in_software(element: &mut Operands) -> Value;
@@ -58,34 +60,15 @@ fn may_round(mxcsr: u32) -> bool {
 }
 
 /// Records the exceptions of all elements, before any result is written.
-#[inline]
+#[inline(always)]
 fn settle(cpu: &mut Cpu, raised: u8) -> Outcome {
+    if raised == 0 {
+        return Ok(());
+    }
     let unmasked = raised & !(*cpu.mxcsr >> 7) as u8 & EXCEPTIONS;
     *cpu.mxcsr |=
         u32::from(if unmasked & OF_OPERANDS != 0 { raised & OF_OPERANDS } else { raised });
     if unmasked == 0 { Ok(()) } else { Err(Fault::Simd) }
-}
-
-/// One element, on the host if possible. Its exceptions are added to `raised`.
-#[inline(always)]
-fn element<O: Operation, F: Float>(
-    sources: [F; 3],
-    index: usize,
-    mxcsr: u32,
-    raised: &mut u8,
-) -> F {
-    let (result, is_right) = O::on_host(sources, index);
-    if is_right
-        && (may_round(mxcsr) || mxcsr & ROUNDING_MODE == 0 && O::is_exact(sources, index, result))
-    {
-        return result;
-    }
-    let environment = Environment::of_mxcsr(mxcsr);
-    let mut operands =
-        Operands { environment, format: F::FORMAT, sources: sources.map(F::bits), index };
-    let result = O::in_software(&mut operands);
-    *raised |= operands.environment.raised;
-    F::with_bits(F::FORMAT.pack(result))
 }
 
 #[inline(always)]
@@ -93,56 +76,87 @@ fn sources<T: bytemuck::Pod>(d: &Definition, cpu: &Cpu, index: usize) -> [T; 3] 
     [cpu.vector(d.a).get(index), cpu.vector(d.b).get(index), cpu.vector(d.c).get(index)]
 }
 
-/// All elements at once, without a branch for each, so that the host can use its vector unit.
-fn packed<O: Operation, F: Float>(d: &Definition, cpu: &mut Cpu) -> Outcome {
-    let on_host = |number| {
-        let ([a, b, c], mut all_right) = (sources::<F::Lane>(d, cpu, number), true);
-        let results = lane(|index| {
-            let (result, is_right) = O::on_host([a[index], b[index], c[index]], index);
-            all_right &= is_right;
-            result
-        });
-        all_right.then_some(results)
-    };
-    if may_round(*cpu.mxcsr)
-        && let Some(low) = on_host(0)
-    {
-        if !d.is_wide {
-            return d.write_xmm(cpu, low);
-        }
-        if let Some(high) = on_host(1) {
-            cpu.vector_mut(d.to).set(0, low);
-            cpu.vector_mut(d.to).set(1, high);
-            return Ok(());
-        }
+/// The `wanted` elements of a lane. Their exceptions are added to `raised`.
+#[inline(always)]
+fn compute<O: Operation, L: Lane>(
+    sources: [L; 3],
+    wanted: Elements,
+    mxcsr: u32,
+    raised: &mut u8,
+) -> L {
+    let (results, mut sure) = O::on_host(sources);
+    if !may_round(mxcsr) {
+        sure &= if mxcsr & ROUNDING_MODE == 0 { O::exact(sources, results) } else { 0 };
     }
-    one_by_one::<O, F>(d, cpu)
+    match wanted & !sure {
+        0 => results,
+        doubtful => redo(O::in_software, sources, results, doubtful, mxcsr, raised),
+    }
 }
 
 #[inline(never)]
-fn one_by_one<O: Operation, F: Float>(d: &Definition, cpu: &mut Cpu) -> Outcome {
-    let (mut results, mut raised) = (crate::Vector::default(), 0);
-    for index in 0..F::COUNT * d.lane_count() {
-        results.set(index, element::<O, F>(sources(d, cpu, index), index, *cpu.mxcsr, &mut raised));
+fn redo<L: Lane>(
+    in_software: fn(&mut Operands) -> Value,
+    sources: [L; 3],
+    results: L,
+    doubtful: Elements,
+    mxcsr: u32,
+    raised: &mut u8,
+) -> L {
+    let (format, environment) = (L::Float::FORMAT, Environment::of_mxcsr(mxcsr));
+    let [a, b, c, mut results] =
+        [sources[0], sources[1], sources[2], results].map(cast::<L, <L::Float as Element>::Lane>);
+    for index in (0..L::Float::COUNT).filter(|index| doubtful >> index & 1 == 1) {
+        let sources = [a[index].bits(), b[index].bits(), c[index].bits()];
+        let mut operands = Operands { environment, format, sources, index };
+        results[index] = L::Float::with_bits(format.pack(in_software(&mut operands)));
+        *raised |= operands.environment.raised;
     }
-    settle(cpu, raised)?;
-    d.write_lanes(cpu, |_, number| results.get::<F::Lane>(number))
+    cast(results)
+}
+
+fn packed<O: Operation, F: Float>(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    // Apart, so that the usual case needs no stack frame.
+    #[inline(never)]
+    fn in_general<O: Operation, L: Lane>(d: &Definition, cpu: &mut Cpu) -> Outcome {
+        let (mut lanes, mut raised) = ([L::zeroed(); 2], 0);
+        for (number, lane) in lanes[..d.lane_count()].iter_mut().enumerate() {
+            *lane = compute::<O, L>(sources(d, cpu, number), L::ALL, *cpu.mxcsr, &mut raised);
+        }
+        settle(cpu, raised)?;
+        d.write_lanes(cpu, |_, number| lanes[number])
+    }
+    if may_round(*cpu.mxcsr) {
+        let (low, sure) = O::on_host::<F::Host>(sources(d, cpu, 0));
+        let (high, also_sure) =
+            if d.is_wide { O::on_host(sources(d, cpu, 1)) } else { (low, sure) };
+        if sure & also_sure == F::Host::ALL {
+            return d.write_lanes(cpu, |_, number| [low, high][number]);
+        }
+    }
+    in_general::<O, F::Host>(d, cpu)
 }
 
 /// The lowest element. The others come from `rest`.
 #[inline(always)]
 fn lowest<O: Operation, F: Float>(d: &Definition, cpu: &mut Cpu, rest: Slot) -> Outcome {
+    #[inline(always)]
+    fn splats<F: Float>(d: &Definition, cpu: &Cpu) -> [F::Host; 3] {
+        let [a, b, c] = sources(d, cpu, 0);
+        [F::Host::splat(a), F::Host::splat(b), F::Host::splat(c)]
+    }
     #[inline(never)]
     fn in_general<O: Operation, F: Float>(d: &Definition, cpu: &mut Cpu, rest: Slot) -> Outcome {
         let mut raised = 0;
-        let result = element::<O, F>(sources(d, cpu, 0), 0, *cpu.mxcsr, &mut raised);
+        let results = compute::<O, _>(splats::<F>(d, cpu), 1, *cpu.mxcsr, &mut raised);
         settle(cpu, raised)?;
-        write_scalar(d, cpu, rest, result)
+        write_scalar(d, cpu, rest, cast::<_, F::Lane>(results)[0])
     }
-    match O::on_host::<F>(sources(d, cpu, 0), 0) {
-        (result, true) if may_round(*cpu.mxcsr) => write_scalar(d, cpu, rest, result),
-        _ => in_general::<O, F>(d, cpu, rest),
+    let (results, sure) = O::on_host(splats::<F>(d, cpu));
+    if sure & 1 == 0 || !may_round(*cpu.mxcsr) {
+        return in_general::<O, F>(d, cpu, rest);
     }
+    write_scalar(d, cpu, rest, cast::<_, F::Lane>(results)[0])
 }
 
 fn scalar<O: Operation, F: Float>(d: &Definition, cpu: &mut Cpu) -> Outcome {

@@ -91,7 +91,7 @@ fn logic(mnemonic: Mnemonic) -> Option<Run> {
         Ptest | Vptest => |d, cpu| test(d, cpu, u64::MAX),
         Vtestps => |d, cpu| test(d, cpu, 1 << 63 | 1 << 31),
         Vtestpd => |d, cpu| test(d, cpu, 1 << 63),
-        Pmovmskb | Vpmovmskb => byte_signs,
+        Pmovmskb | Vpmovmskb => signs_of_bytes,
         Movmskps | Vmovmskps => signs::<u32>,
         Movmskpd | Vmovmskpd => signs::<u64>,
         _ => return None,
@@ -221,12 +221,8 @@ fn signs<T: Element>(d: &Definition, cpu: &mut Cpu) -> Outcome {
     cpu.set_integer(d.to, mask)
 }
 
-/// A multiplication gathers eight signs in its top byte.
-fn byte_signs(d: &Definition, cpu: &mut Cpu) -> Outcome {
-    let eight = |index| {
-        let signs = cpu.vector(d.b).get::<u64>(index) & 0x8080_8080_8080_8080;
-        signs.wrapping_mul(0x0002_0408_1020_4081) >> 56 << (8 * index)
-    };
-    let mask = (0..2 * d.lane_count()).map(eight).sum();
+fn signs_of_bytes(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    let of_lane = |number| u64::from(cpu.vector(d.b).get::<wide::i8x16>(number).move_mask() as u16);
+    let mask = of_lane(0) | if d.is_wide { of_lane(1) << 16 } else { 0 };
     cpu.set_integer(d.to, mask)
 }

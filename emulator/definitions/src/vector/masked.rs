@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use iced_x86::{Instruction, Mnemonic, OpKind, Register};
+use iced_x86::{Instruction, Mnemonic, OpKind};
 
 use super::is_negative;
 use crate::definition::{Definition, Outcome, Run, Slot};
@@ -17,8 +17,9 @@ pub fn prepare(instruction: &Instruction) -> Option<Definition> {
         Vmaskmovps | Vpmaskmovd => |d, cpu| load(d, cpu, 4),
         Vmaskmovpd | Vpmaskmovq => |d, cpu| load(d, cpu, 8),
         Maskmovq | Maskmovdqu | Vmaskmovdqu => {
-            let plain = Definition::new(instruction, |d, cpu| store(d, cpu, 1));
-            return Some(Definition { to: Slot::SPARE[0], a: plain.b, b: plain.a, ..plain });
+            let plain = Definition::new(instruction, store_bytes);
+            let size = instruction.memory_size().size() as u8;
+            return Some(Definition { to: Slot::SPARE[0], size, ..plain });
         }
         Vgatherdps | Vpgatherdd => return prepare_gather(instruction, gather::<i32, 4>),
         Vgatherdpd | Vpgatherdq => return prepare_gather(instruction, gather::<i32, 8>),
@@ -66,13 +67,20 @@ fn store(d: &Definition, cpu: &mut Cpu, size: usize) -> Outcome {
     cpu.memory.write(address, &merged[span])
 }
 
+/// This older kind faults even where the mask, in `b`, selects nothing.
+fn store_bytes(d: &Definition, cpu: &mut Cpu) -> Outcome {
+    _ = d.read_operand(cpu);
+    for index in 0..d.size.into() {
+        if is_negative(cpu.vector(d.b).bytes[index]) {
+            cpu.vector_mut(Slot::MEMORY).bytes[index] = cpu.vector(d.a).bytes[index];
+        }
+    }
+    d.write_operand(cpu)
+}
+
 /// `a` becomes the indices, the immediate their scale, and the size that of an address.
 fn prepare_gather(instruction: &Instruction, body: Run) -> Option<Definition> {
     let is_short = instruction.memory_base().is_gpr32() || instruction.memory_displ_size() == 4;
-    if is_short && matches!(instruction.memory_segment(), Register::FS | Register::GS) {
-        // The sum would have to be truncated before the segment's base is added.
-        return None;
-    }
     Some(Definition {
         a: Slot(instruction.memory_index().number() as u8),
         immediate: instruction.memory_index_scale() as u8,
@@ -87,13 +95,15 @@ fn gather<Index: bytemuck::Pod + Into<i64>, const SIZE: usize>(
     cpu: &mut Cpu,
 ) -> Outcome {
     let count = 16 * d.lane_count() / SIZE.max(size_of::<Index>());
+    let base = d.segment_base(cpu);
+    let start = cpu.address.wrapping_sub(base);
     for element in 0..count {
         let bytes = element * SIZE..(element + 1) * SIZE;
         if is_negative(cpu.vector(d.b).bytes[bytes.end - 1]) {
             let index: i64 = cpu.vector(d.a).get::<Index>(element).into();
-            let address = cpu.address.wrapping_add_signed(index.wrapping_mul(d.immediate.into()));
+            let offset = start.wrapping_add_signed(index.wrapping_mul(d.immediate.into()));
             let mut value = [0; SIZE];
-            cpu.memory.read(address & u64::MAX >> (64 - 8 * d.size), &mut value)?;
+            cpu.memory.read(base.wrapping_add(d.truncate(offset)), &mut value)?;
             cpu.vector_mut(d.to).bytes[bytes.clone()].copy_from_slice(&value);
         }
         cpu.vector_mut(d.b).bytes[bytes].fill(0);

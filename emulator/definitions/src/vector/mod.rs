@@ -84,7 +84,39 @@ impl Definition {
         cpu: &mut Cpu,
         compute: impl Fn(&Cpu, usize) -> T,
     ) -> Outcome {
-        self.write_lanes(cpu, |cpu, number| lane(|index| compute(cpu, number * T::COUNT + index)))
+        // Compilers use the host's vector unit for a row of stores, but not for a copy of an array.
+        let store = |cpu: &mut Cpu, first: usize, lane: T::Lane| {
+            let to = cpu.vector_mut(self.to);
+            (0..T::COUNT).for_each(|index| to.set(first + index, lane[index]));
+        };
+        if self.is_wide {
+            let low = lane(
+                #[inline(always)]
+                |index| compute(cpu, index),
+            );
+            store(
+                cpu,
+                T::COUNT,
+                lane(
+                    #[inline(always)]
+                    |index| compute(cpu, T::COUNT + index),
+                ),
+            );
+            store(cpu, 0, low);
+        } else {
+            store(
+                cpu,
+                0,
+                lane(
+                    #[inline(always)]
+                    |index| compute(cpu, index),
+                ),
+            );
+            if self.is_vex {
+                cpu.vector_mut(self.to).set(1, [0_u8; 16]);
+            }
+        }
+        Ok(())
     }
 
     /// Makes each element from its index in the lane, and the same lane of both sources.
@@ -94,10 +126,16 @@ impl Definition {
         cpu: &mut Cpu,
         compute: impl Fn(&L, &L, usize) -> T,
     ) -> Outcome {
-        self.write_lanes(cpu, |cpu, number| {
-            let (a, b) = (cpu.vector(self.a).get(number), cpu.vector(self.b).get(number));
-            lane(|index| compute(&a, &b, index))
-        })
+        self.write_elements(
+            cpu,
+            #[inline(always)]
+            |cpu, index| {
+                let lane = |slot| {
+                    bytemuck::from_bytes(&cpu.vector(slot).bytes[index / T::COUNT * 16..][..16])
+                };
+                compute(lane(self.a), lane(self.b), index % T::COUNT)
+            },
+        )
     }
 
     /// Makes each element from the same element of both sources.

@@ -2,7 +2,7 @@
 
 use iced_x86::{Instruction, Mnemonic, OpKind};
 
-use super::{Element, is_negative};
+use super::Element;
 use crate::Cpu;
 use crate::definition::{Definition, Outcome, Run};
 
@@ -80,11 +80,20 @@ fn interleave<T: Element, const FIRST: usize>(d: &Definition, cpu: &mut Cpu) -> 
     d.within_lanes(cpu, |a: &T::Lane, b, index| [a, b][index % 2][FIRST + index / 2])
 }
 
+/// Eight bytes are put together at a time, and those that become zero are cleared all at once.
 fn shuffle_bytes(d: &Definition, cpu: &mut Cpu) -> Outcome {
-    d.within_lanes(cpu, |a: &[u8; 16], b, index| {
-        let kept = if is_negative(b[index]) { 0 } else { 0xff };
-        a[usize::from(b[index] % 16)] & kept
-    })
+    d.write_elements(
+        cpu,
+        #[inline(always)]
+        |cpu, index| {
+            let (table, choices) =
+                (&cpu.vector(d.a).bytes[index / 2 * 16..][..16], cpu.vector(d.b).get::<u64>(index));
+            let chosen =
+                (0..64).step_by(8).map(|at| u64::from(table[(choices >> at) as usize % 16]) << at);
+            chosen.fold(0, |all, byte| all | byte)
+                & !((choices >> 7 & 0x0101_0101_0101_0101) * 0xff)
+        },
+    )
 }
 
 fn shuffle_quadwords(d: &Definition, cpu: &mut Cpu) -> Outcome {

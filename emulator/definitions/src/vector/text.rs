@@ -1,10 +1,14 @@
 //! The string comparisons of SSE4.2.
 
-use iced_x86::{Instruction, Mnemonic};
+use std::ops::BitXor;
 
+use bytemuck::{Pod, cast};
+use iced_x86::{Instruction, Mnemonic};
+use wide::{CmpEq, CmpGt, i8x16, i16x8};
+
+use crate::Cpu;
 use crate::definition::{Definition, Outcome, Run, Slot};
 use crate::flags::{CARRY, OVERFLOW, SIGN, ZERO, flag};
-use crate::{Cpu, Vector};
 
 /// Bits of the immediate, by number.
 const WORDS: usize = 0;
@@ -41,40 +45,70 @@ fn capacity(d: &Definition) -> usize {
     if d.bit(WORDS) { 8 } else { 16 }
 }
 
-/// The elements, and how many of them are valid.
-fn string(d: &Definition, vector: &Vector, length: Option<u64>) -> ([i32; 16], usize) {
-    let elements = match (d.bit(WORDS), d.bit(SIGNED)) {
-        (false, false) => vector.get::<[u8; 16]>(0).map(i32::from),
-        (false, true) => vector.get::<[i8; 16]>(0).map(i32::from),
-        (true, false) => vector.get::<[u16; 16]>(0).map(i32::from),
-        (true, true) => vector.get::<[i16; 16]>(0).map(i32::from),
-    };
-    let before_zero = || elements.iter().take_while(|&&element| element != 0).count() as u64;
-    (elements, length.unwrap_or_else(before_zero).min(capacity(d) as u64) as usize)
+/// Signed bytes or words in the host's vector unit.
+trait Text: Pod + CmpEq<Output = Self> + CmpGt<Output = Self> + BitXor<Output = Self> {
+    const COUNT: usize;
+    /// Flipping these bits orders unsigned elements as signed ones.
+    const SIGNS: u128;
+    /// A bit for each element of a comparison's result.
+    fn bits(self) -> u32;
+    /// One element in all places.
+    fn spread(self, index: usize) -> Self;
 }
 
-/// Sets the flags, and gives a bit for each element of the subject.
-fn compare(d: &Definition, cpu: &mut Cpu, length: Length) -> u32 {
-    let (pattern, pattern_length) = string(d, cpu.vector(d.a), length(cpu.general[RAX]));
-    let (subject, subject_length) = string(d, cpu.vector(d.b), length(cpu.general[RDX]));
-    let [all, valid_pattern, valid] =
-        [capacity(d), pattern_length, subject_length].map(|count| (1_u32 << count) - 1);
-    let within = |low: i32, high: i32| {
-        (0..16).fold(0, |bits, i| bits | u32::from((low <= subject[i]) & (subject[i] <= high)) << i)
-            & valid
+macro_rules! text {
+    ($name:ident, $element:ident) => {
+        impl Text for $name {
+            const COUNT: usize = 16 / size_of::<$element>();
+            const SIGNS: u128 = u128::MAX / ((1 << $element::BITS) - 1) << ($element::BITS - 1);
+
+            fn bits(self) -> u32 {
+                self.move_mask() as u32
+            }
+
+            fn spread(self, index: usize) -> $name {
+                self.to_array()[index % Self::COUNT].into()
+            }
+        }
     };
-    let wanted = &pattern[..pattern_length];
+}
+text!(i8x16, i8);
+text!(i16x8, i16);
+
+/// Sets the flags, and gives a bit for each element of the subject.
+#[inline(always)]
+fn compare(d: &Definition, cpu: &mut Cpu, length: Length) -> u32 {
+    let lengths = [length(cpu.general[RAX]), length(cpu.general[RDX])];
+    if d.bit(WORDS) {
+        compare_as::<i16x8>(d, cpu, lengths)
+    } else {
+        compare_as::<i8x16>(d, cpu, lengths)
+    }
+}
+
+fn compare_as<T: Text>(d: &Definition, cpu: &mut Cpu, lengths: [Option<u64>; 2]) -> u32 {
+    let string = |slot, length: Option<u64>| {
+        let elements: T = cpu.vector(slot).get(0);
+        let length = length.unwrap_or(elements.cmp_eq(T::zeroed()).bits().trailing_zeros().into());
+        (
+            elements ^ cast(if d.bit(SIGNED) { 0 } else { T::SIGNS }),
+            length.min(T::COUNT as u64) as usize,
+        )
+    };
+    let ((pattern, count), (subject, subject_count)) =
+        (string(d.a, lengths[0]), string(d.b, lengths[1]));
+    let first = |count: usize| (1_u32 << count) - 1;
+    let (all, valid_pattern, valid) = (first(T::COUNT), first(count), first(subject_count));
+    let equal_to = |at| subject.cmp_eq(pattern.spread(at)).bits() & valid;
+    let outside = |at| {
+        pattern.spread(at).cmp_gt(subject).bits() | subject.cmp_gt(pattern.spread(at + 1)).bits()
+    };
     let mut found = match d.selector(1) {
         // Any of the set, any of the ranges, each in its place, or all as a substring.
-        0 => wanted.iter().fold(0, |bits, &element| bits | within(element, element)),
-        1 => wanted.chunks_exact(2).fold(0, |bits, ends| bits | within(ends[0], ends[1])),
-        2 => {
-            let equal = (0..16).fold(0, |bits, i| bits | u32::from(pattern[i] == subject[i]) << i);
-            equal & valid & valid_pattern | all & !valid & !valid_pattern
-        }
-        _ => wanted.iter().enumerate().fold(all, |bits, (offset, &element)| {
-            bits & (within(element, element) | !all) >> offset
-        }),
+        0 => (0..count).fold(0, |bits, at| bits | equal_to(at)),
+        1 => (0..count / 2).fold(0, |bits, range| bits | !outside(2 * range)) & valid,
+        2 => pattern.cmp_eq(subject).bits() & valid & valid_pattern | all & !valid & !valid_pattern,
+        _ => (0..count).fold(all, |bits, at| bits & (equal_to(at) | !all) >> at),
     };
     if d.bit(NEGATE) {
         found ^= if d.bit(ONLY_VALID) { valid } else { all };
@@ -88,6 +122,7 @@ fn compare(d: &Definition, cpu: &mut Cpu, length: Length) -> u32 {
     found
 }
 
+#[inline(always)]
 fn index(d: &Definition, cpu: &mut Cpu, length: Length) -> Outcome {
     cpu.general[RCX] = match compare(d, cpu, length) {
         0 => capacity(d) as u64,
@@ -97,6 +132,7 @@ fn index(d: &Definition, cpu: &mut Cpu, length: Length) -> Outcome {
     Ok(())
 }
 
+#[inline(always)]
 fn mask(d: &Definition, cpu: &mut Cpu, length: Length) -> Outcome {
     let (found, to_xmm0) = (compare(d, cpu, length), Definition { to: Slot(0), ..*d });
     if !d.bit(LAST_OR_WIDE) {

@@ -123,8 +123,11 @@ pub fn compare_with_zero(fpu: &mut Fpu) -> Outcome {
 }
 
 pub fn compare_into_flags(fpu: &mut Fpu, is_quiet: bool) -> Outcome {
-    let b = fpu.source()?;
+    let (b, c1) = (fpu.source()?, fpu.cpu.x87.status & C1);
     let order = order(fpu, b, is_quiet);
+    if !fpu.has_stack_fault() {
+        fpu.set_conditions(C1, c1);
+    }
     fpu.cpu.set_flags(flags::of_order(order));
     Ok(())
 }

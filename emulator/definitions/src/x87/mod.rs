@@ -57,7 +57,8 @@ fn table(mnemonic: Mnemonic) -> Option<Run> {
     }
     Some(match mnemonic {
         Fld | Fild | Fbld => run!(transfer::load),
-        Fst | Fstp | Fstpnce | Fist | Fistp | Fbstp => run!(transfer::store),
+        Fst | Fstp | Fist | Fistp | Fbstp => run!(transfer::store),
+        Fstpnce => run!(transfer::store_unchecked),
         Fisttp => run!(transfer::store_truncated),
         Fldz => run!(transfer::load_constant, Wide::integer(0)),
         Fld1 => run!(transfer::load_constant, ONE),
@@ -123,9 +124,9 @@ fn opcode(instruction: &Instruction) -> Option<u16> {
 fn wait_and_run(d: &Definition, cpu: &mut Cpu) -> Outcome {
     cpu.x87.check_pending()?;
     (d.body)(d, cpu)?;
-    (cpu.x87.opcode, cpu.x87.ip) = (d.opcode, d.ip);
+    (cpu.x87.opcode, cpu.x87.ip) = (d.opcode, d.literal);
     if d.b == Slot::MEMORY {
-        cpu.x87.dp = cpu.address;
+        cpu.x87.dp = cpu.address.wrapping_sub(d.segment_base(cpu));
     }
     Ok(())
 }

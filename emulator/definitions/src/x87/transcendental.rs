@@ -6,16 +6,19 @@ use crate::definition::Outcome;
 use crate::float::Value::{self, Finite, Infinite};
 use crate::float::elementary::{LN_2, PI};
 use crate::float::wide::{ONE, Wide};
-use crate::float::{EXTENDED, Environment, INEXACT};
+use crate::float::{EXTENDED, Environment, INEXACT, UNDERFLOW};
+
+const LEAST_EXPONENT: i32 = -16382;
 
 /// Rounds a result that counts as inexact, even if it happens to fit.
 fn approximately(environment: &mut Environment, number: Wide) -> Value {
     let result = environment.round(Finite(number), EXTENDED);
     if !number.is_zero() {
         environment.raised |= INEXACT;
-        if number.exponent < -16382 {
-            environment.raised |= crate::float::UNDERFLOW;
-        }
+    }
+    if matches!(result, Finite(rounded) if !rounded.is_zero() && rounded.exponent < LEAST_EXPONENT)
+    {
+        environment.raised |= UNDERFLOW;
     }
     result
 }

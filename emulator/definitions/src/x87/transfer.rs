@@ -72,10 +72,21 @@ pub fn store(fpu: &mut Fpu) -> Outcome {
         definition.write_operand(fpu.cpu)?;
         fpu.pop();
     } else {
+        definition.probe_operand(fpu.cpu)?;
         (fpu.environment.raised, fpu.environment.rounded_up) =
             (fpu.environment.raised & !INEXACT, false);
     }
     fpu.settle();
+    Ok(())
+}
+
+/// An undocumented `fstp` that takes an empty register for nothing to store.
+pub fn store_unchecked(fpu: &mut Fpu) -> Outcome {
+    if !fpu.cpu.x87.is_empty(ST0) {
+        return store(fpu);
+    }
+    fpu.settle();
+    fpu.pop();
     Ok(())
 }
 

@@ -167,14 +167,14 @@ unsafe extern "C" fn run_definition(
 ) -> u64 {
     // SAFETY: this is a callback, and calls are kept for as long as the code that points at them.
     let (link, call) = unsafe { (Link::at(link), &*call.cast::<Call>()) };
-    let RegisterFile { general, vectors, .. } = link.registers.get();
+    let RegisterFile { general, vectors, fs_base, gs_base, .. } = link.registers.get();
     let (mxcsr, x87) = (link.mxcsr.as_ptr(), link.x87.as_ptr());
     // SAFETY: the layouts were checked at start. Translated code has stored its registers before
     // the call, and a TLB miss, the only hook that may come meanwhile, looks at none.
-    let (general, vectors, mxcsr, x87) =
-        unsafe { (&mut *general, &mut *vectors, &mut *mxcsr, &mut *x87) };
+    let (general, vectors, mxcsr, x87, segment_bases) =
+        unsafe { (&mut *general, &mut *vectors, &mut *mxcsr, &mut *x87, [&*fs_base, &*gs_base]) };
     let memory = &mut Tlb(link.handle.get());
-    let mut cpu = Cpu { general, flags, vectors, mxcsr, x87, address, memory };
+    let mut cpu = Cpu { general, flags, vectors, mxcsr, x87, address, segment_bases, memory };
     match link.guard(|| call.run(&mut cpu)) {
         Some(Ok(())) => return cpu.flags,
         Some(Err(fault)) => link.ask(|hooks| hooks.fault(fault)),
