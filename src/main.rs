@@ -40,6 +40,18 @@ fn reserve_heap() {
     }
 }
 
+/// Makes a write past `ulimit -f` an error that can be reported. Unlike `SIG_IGN`, a handler is not
+/// passed on to the programs that run natively.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn survive_size_limit() {
+    extern "C" fn ignore(_: libc::c_int) {}
+    // SAFETY: the handler does nothing.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, ignore as extern "C" fn(libc::c_int) as libc::sighandler_t)
+    };
+}
+
 /// Prints the help, the version or a mistake of usage.
 fn answer_instead(answer: &clap::Error, arguments: &[OsString]) -> Outcome {
     if !answer.use_stderr() {
@@ -68,6 +80,8 @@ fn main() -> ExitCode {
 
 fn execute(cli: Cli) -> Outcome {
     log::start(cli.verbose);
+    #[cfg(unix)]
+    survive_size_limit();
     polyemu_diagnostics::with_deep_stack(|| {
         reserve_heap();
         cli.command.execute()

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::io::{self, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -77,9 +77,34 @@ pub struct Options {
     /// The number of CPUs that the program is told of, up to 64; 0 stands for 1. Its threads take
     /// turns all the same.
     pub cpus: u32,
+    pub file_times: FileTimes,
+    /// An absolute guest path to take the place of [`WORKING_DIRECTORY`].
+    pub working_directory: Option<String>,
+    /// The guest may change what is mounted as writable, but only in memory: the host's files stay
+    /// as they are.
+    pub keeps_host_files: bool,
+    /// Where the program was read from. The guest is not told, but [`Note`](crate::Note)s can then
+    /// name what it missed beside itself.
+    pub program_on_host: Option<PathBuf>,
+    /// Hears the host's path of each file that the guest opens, but for its own and the system's.
+    pub on_host_file: Option<fn(&Path)>,
+}
+
+/// The times that the host's files have in the guest.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FileTimes {
+    /// The start of the run, so that a fresh checkout gives the same run.
+    #[default]
+    Fixed,
+    /// Their own, which are then an input of the run.
+    Host,
 }
 
 /// A host folder or file that the guest may use.
+///
+/// The narrowest mount around a host file decides whether it is writable, by whichever mount the
+/// guest reaches it. Only one of `.` at [`WORKING_DIRECTORY`] yields to wider ones.
 #[derive(Clone, Debug)]
 pub struct Mount {
     pub host: PathBuf,

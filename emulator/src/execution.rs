@@ -37,7 +37,7 @@ impl<'a> Execution<'a> {
         self.observer.thread_switched(self.kernel.current);
         loop {
             self.report_events();
-            self.kernel.check_memory_limit();
+            self.kernel.check_resources();
             if let Some(ending) = &self.kernel.ending {
                 return Stop::Ended(ending.clone());
             }

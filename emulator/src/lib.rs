@@ -42,6 +42,7 @@ mod kernel;
 mod loader;
 mod machine;
 mod memory;
+mod note;
 mod observer;
 mod registers;
 mod schedule;
@@ -49,12 +50,13 @@ mod signal;
 mod steering;
 mod stop;
 
-pub use config::{Capture, Config, Mount, Options, System, Terminal, WORKING_DIRECTORY};
+pub use config::{Capture, Config, FileTimes, Mount, Options, System, Terminal, WORKING_DIRECTORY};
 pub use cpu::CpuLevel;
 pub use iced_x86::Register;
 pub use kernel::{SYSTEM_PATHS, served_system_calls};
 pub use machine::{Error, ForeignSnapshot, Machine, Snapshot};
 pub use memory::Protection;
+pub use note::Note;
 pub use observer::{
     Access, Block, Flow, Guest, Image, Interest, Observer, Passage, Step, SystemCall, ThreadId,
 };

@@ -11,7 +11,7 @@ use crate::execution::Execution;
 use crate::kernel::Kernel;
 use crate::memory::{Stale, archived, page_range};
 use crate::{
-    Config, FloatRegisters, Image, Notice, Observer, Options, Protection, Registers, Stop,
+    Config, FloatRegisters, Image, Note, Notice, Observer, Options, Protection, Registers, Stop,
     ThreadId, Until,
 };
 
@@ -113,6 +113,12 @@ impl Machine {
 
     pub fn notices(&self) -> &[Notice] {
         &self.kernel.notices
+    }
+
+    /// What the user should hear about files that the guest was not given. It looks at the host,
+    /// so ask once, after the run.
+    pub fn notes(&self) -> Vec<Note> {
+        self.kernel.notes()
     }
 
     /// The files and folders of the system that the guest has used, by the paths that it gave.

@@ -50,7 +50,8 @@ pub enum Stop {
 pub enum Ending {
     Exited(u8),
     Killed(Crash),
-    /// An instruction that the emulator cannot run correctly.
+    /// An instruction that the emulator cannot run correctly. If `instruction` is empty, it is
+    /// the host that could not go on, as when its disk is full.
     Unsupported {
         address: u64,
         instruction: String,
@@ -95,6 +96,7 @@ impl Ending {
     /// The address of the instruction to blame.
     pub fn address(&self) -> Option<u64> {
         match self {
+            Ending::Unsupported { instruction, .. } if instruction.is_empty() => None,
             Ending::Killed(Crash { address, .. }) | Ending::Unsupported { address, .. } => {
                 Some(*address)
             }
@@ -112,6 +114,9 @@ impl fmt::Display for Ending {
                 let Some(Fault { cause, instruction }) = fault else { return Ok(()) };
                 write!(f, ": {cause}")?;
                 instruction.iter().try_for_each(|text| write!(f, " in `{text}` at {address:#x}"))
+            }
+            Ending::Unsupported { instruction, reason, .. } if instruction.is_empty() => {
+                write!(f, "{reason}")
             }
             Ending::Unsupported { address, instruction, reason } => {
                 write!(f, "unsupported instruction `{instruction}` at {address:#x}: {reason}")

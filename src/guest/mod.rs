@@ -11,10 +11,11 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap_lex::OsStrExt;
 use polyemu_api::{Program, Setup, paths};
 use polyemu_emulator::{
-    Config, CpuLevel, Machine, Mount, Schedule, System, Until, WORKING_DIRECTORY,
+    Config, CpuLevel, FileTimes, Machine, Mount, Schedule, System, Until, WORKING_DIRECTORY,
 };
 
 pub use host::{SCHEDULE_VARIABLE, is_run_by_test_tool};
@@ -43,6 +44,10 @@ pub struct MachineFlags {
     /// Let the program use a folder or file, at the same path or at GUEST; add :ro for read-only
     #[arg(long = "dir", value_name = "HOST[:GUEST]", value_parser = paths::mount)]
     mounts: Vec<Mount>,
+
+    /// Show the host's files with one fixed time, or with their own, as make needs [default: fixed]
+    #[arg(long, value_name = "WHICH", value_parser = file_times())]
+    file_times: Option<FileTimes>,
 
     /// Set a variable in the program's otherwise empty environment; KEY alone passes the host's
     #[arg(long = "env", value_name = "KEY=VALUE")]
@@ -82,6 +87,11 @@ pub struct MachineFlags {
 
 pub fn count(text: &str) -> Result<u64, &'static str> {
     text.replace(['_', ','], "").parse().or(Err("expected a whole number, such as 1000000"))
+}
+
+fn file_times() -> impl TypedValueParser<Value = FileTimes> {
+    let choose = |name: String| if name == "host" { FileTimes::Host } else { FileTimes::Fixed };
+    PossibleValuesParser::new(["fixed", "host"]).map(choose)
 }
 
 fn size(text: &str) -> Result<u64, &'static str> {
@@ -167,6 +177,7 @@ impl MachineFlags {
         options.schedule.clone_from(&self.schedule);
         options.live_stdin = self.live_stdin && !io::IsTerminal::is_terminal(&io::stdin());
         options.cpu = self.cpu;
+        options.file_times = self.file_times.unwrap_or(options.file_times);
         setup
     }
 

@@ -1,8 +1,6 @@
 //! Telling the user how a run ended, and what the guest was refused.
 
-use std::path::{Component, Path};
-
-use polyemu_emulator::{Crash, Ending, Fault, Machine, Notice, Signal, Stop, WORKING_DIRECTORY};
+use polyemu_emulator::{Crash, Ending, Fault, Machine, Notice, Signal, Stop};
 use polyemu_isa::linux::syscall;
 use polyemu_tools::backtrace::{Backtrace, describe_deadlock};
 
@@ -10,22 +8,6 @@ const RUNTIME_ERROR: u8 = 1;
 const LIMIT_REACHED: u8 = 124;
 const CPU_HINT: &str = "note: the program may want more than the x86-64-v2 that cpuid \
                         advertised; `--cpu x86-64-v3` offers AVX2, FMA and BMI2";
-/// The last refusals are the likeliest to have caused a failure.
-const MOST_PATHS_NAMED: usize = 3;
-/// Libraries look for these on their own, and do without.
-const PROBED: [&str; 8] = [
-    "/proc/",
-    "/sys/",
-    "/dev/",
-    "/etc/ld.so.",
-    "/etc/localtime",
-    "/etc/selinux",
-    "/etc/locale",
-    "/etc/python",
-];
-
-/// Folders that the guest has too, so that a name missing from both says nothing.
-const ALWAYS_THERE: [&str; 5] = ["/", "/etc", "/home", "/tmp", ".."];
 
 /// Prints what there is to say about a run that has stopped, and gives the exit status.
 pub fn conclude(machine: &mut Machine, stop: &Stop) -> u8 {
@@ -62,23 +44,12 @@ pub fn conclude(machine: &mut Machine, stop: &Stop) -> u8 {
         );
     }
     let notices = machine.notices();
-    let mut hints: Vec<_> = notices
-        .iter()
-        .rev()
-        .filter(|_| status != 0)
-        .filter_map(hint)
-        .take(MOST_PATHS_NAMED)
-        .collect();
-    hints.reverse();
-    if status != 0 && machine.missed_cpu_features() {
-        hints.push(CPU_HINT.to_owned());
-    }
-    notices
-        .iter()
-        .filter_map(unknown_call)
-        .chain(message)
-        .chain(hints)
-        .for_each(crate::output::say);
+    let hints = notices.iter().filter(|_| status != 0).filter_map(hint);
+    let cpu = (status != 0 && machine.missed_cpu_features()).then_some(CPU_HINT);
+    let notes = machine.notes().into_iter().map(|note| format!("note: {note}"));
+    let warnings = notices.iter().filter_map(unknown_call);
+    let hints = hints.chain(cpu).map(str::to_owned);
+    warnings.chain(message).chain(notes).chain(hints).for_each(crate::output::say);
     status
 }
 
@@ -116,37 +87,8 @@ fn unknown_call(notice: &Notice) -> Option<String> {
     Some(format!("warning: system call {call} is not emulated; the program got ENOSYS"))
 }
 
-fn hint(notice: &Notice) -> Option<String> {
-    match notice {
-        Notice::PathOutside(path) => Some(format!(
-            "note: the program was refused {path}; `--dir {}` would grant it",
-            grant(path)?
-        )),
-        Notice::PathReadOnly(path) if !path.contains("__pycache__") => Some(format!(
-            "note: the program could not change {path}; `--dir {}` would grant it",
-            grant(path)?
-        )),
-        Notice::Network => Some(
-            "note: the program asked for the network outside the machine, which has only loopback"
-                .to_owned(),
-        ),
-        _ => None,
-    }
-}
-
-/// The host folder to grant for a path of the guest, if the host has that path or could have it.
-fn grant(path: &str) -> Option<String> {
-    if PROBED.iter().any(|start| path.starts_with(start)) {
-        return None;
-    }
-    let path = Path::new(path);
-    let path = path.strip_prefix(WORKING_DIRECTORY).unwrap_or(path);
-    let leads_up = path.components().any(|part| part == Component::ParentDir);
-    // A path that seems to stay in the working directory has left it through a link.
-    let target =
-        if path.has_root() || leads_up { path.to_owned() } else { path.canonicalize().ok()? };
-    let folder = if target.is_dir() { &target } else { target.parent()? };
-    let is_missing_anyway =
-        !target.exists() && ALWAYS_THERE.iter().any(|own| folder == Path::new(own));
-    (folder.is_dir() && !is_missing_anyway).then(|| folder.display().to_string())
+fn hint(notice: &Notice) -> Option<&'static str> {
+    (*notice == Notice::Network).then_some(
+        "note: the program asked for the network outside the machine, which has only loopback",
+    )
 }

@@ -41,6 +41,7 @@ fn no_input_is_overwritten() {
     for (command, input) in [
         ("build u/b.sl -o u/part.inc", "u/part.inc"),
         ("build u/b.sl -o link", "link"),
+        ("run /bin/busybox --strace=u/data -- grep -q mine u/data", "u/data"),
         ("build u/b.sl -o other.grl", "other.grl"),
         ("build u/b.sl --dump-cfg=u/part.inc", "u/part.inc"),
         ("build u/b.sl -L . -l part -o libpart.a", "libpart.a"),

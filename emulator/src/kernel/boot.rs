@@ -8,7 +8,7 @@ use iced_x86::Register;
 use super::Kernel;
 use super::calls::{Call, Invocation};
 use super::files::{O_RDONLY, O_RDWR, O_WRONLY};
-use super::fs::{self, Tree};
+use super::fs::Tree;
 use super::kinds::stream::{Input, Output};
 use super::kinds::terminal::TerminalFile;
 use super::live_input::LiveInput;
@@ -41,6 +41,7 @@ impl Kernel {
         let is_static = format
             .is_none_or(|format| matches!(format, Format::Elf(elf) if elf.interpreter.is_none()));
         let mut kernel = Kernel::new(&mut config, options)?;
+        kernel.grant(&config.mounts, &config.system)?;
         match &config.system {
             System::Root(folder) => kernel.mount_system_root(folder)?,
             System::Host if HOST_IS_X86_64_LINUX && !is_static => kernel.mount_host_system()?,
@@ -52,9 +53,11 @@ impl Kernel {
             kernel.registers()[Register::RSP] = STACK_TOP - PAGE;
             return Ok(kernel);
         };
-        file.name = fs::absolute(&path);
+        file.name = kernel.absolute(&path);
         let content = kernel.memory.contents.add(file);
         let inode = kernel.place_program(&path, &content)?;
+        kernel.refusals.arguments.clone_from(&config.arguments);
+        kernel.refusals.environment.clone_from(&config.environment);
         let name = config.program_name.unwrap_or_else(|| path.clone());
         let name = kernel.options.argv0.clone().unwrap_or_else(|| name.into_bytes());
         let arguments = [name].into_iter().chain(config.arguments).collect();
@@ -77,7 +80,7 @@ impl Kernel {
             outputs: [stdout, stderr]
                 .map(|output| std::mem::replace(output, Box::new(std::io::sink()))),
             terminal,
-            folders: Vec::new(),
+            folders: Default::default(),
         };
         let current = ThreadId { process: FIRST_PROCESS, thread: FIRST_PROCESS };
         let mut kernel = Kernel {
@@ -91,7 +94,9 @@ impl Kernel {
             signalled_files: Default::default(),
             watchers: Default::default(),
             ipc: Default::default(),
-            locks: Vec::new(),
+            locks: Default::default(),
+            watches: Default::default(),
+            refusals: Default::default(),
             terminals: Terminals::new(on_terminal[0]),
             live_input: LiveInput {
                 piped: converses.then(Default::default),

@@ -80,6 +80,8 @@ pub struct Timer {
 #[derive(Clone, Default)]
 pub struct Clock {
     slept: u64,
+    /// How far the real-time clock has been set forward.
+    stepped: u64,
     /// The busy time that has been charged to threads.
     accounted: u64,
     pub next_deadline: u64,
@@ -96,7 +98,13 @@ impl Kernel {
     }
 
     pub(super) fn real_time(&self) -> u64 {
-        START_TIME + self.now()
+        START_TIME + self.clock.stepped + self.now()
+    }
+
+    /// Sets the real-time clock forward to `time`, if it is behind.
+    pub(super) fn advance_real_time_to(&mut self, time: i128) {
+        let time = time.clamp(0, (START_TIME + END_OF_TIME / 4).into()) as u64;
+        self.clock.stepped += time.saturating_sub(self.real_time());
     }
 
     pub(super) fn real_seconds(&self) -> u64 {

@@ -62,6 +62,9 @@ impl Kernel {
         self.suspect_cpu(&ending);
         let id = self.current.process;
         tracing::debug!(process = id, status = ending.status(), "process ended");
+        if ending == Ending::Exited(0) {
+            self.forgive_refusals();
+        }
         let is_alone = self.live_threads().all(|thread| thread.id.process == id);
         if id == FIRST_PROCESS && is_alone {
             // Nothing is torn down, so that the program can still be looked at.

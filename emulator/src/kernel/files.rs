@@ -229,7 +229,7 @@ impl Kernel {
 
     /// Gives up a descriptor's reference, and with it the process's locks on the file.
     fn release(&mut self, id: FileId) {
-        self.drop_locks(self.files[id].inode, LockOwner::Process(self.current.process));
+        self.drop_locks(id, LockOwner::Process(self.current.process));
         self.release_file(id);
     }
 
@@ -240,8 +240,8 @@ impl Kernel {
         if self.files[id].references > 0 {
             return self.collect_sockets(id);
         }
-        self.drop_locks(inode, LockOwner::File(id));
-        self.drop_locks(inode, LockOwner::Flock(id));
+        self.drop_locks(id, LockOwner::File(id));
+        self.drop_locks(id, LockOwner::Flock(id));
         self.remove_watches_of(id);
         self.set_async(id, 0, false);
         (self.operations(id).close)(self, id);

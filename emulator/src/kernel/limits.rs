@@ -13,7 +13,6 @@ pub const MAX_DESCRIPTORS: u64 = 16384;
 
 /// The `RLIMIT_*`, by number, but for those that Linux ignores too.
 #[derive(Clone, Copy)]
-#[allow(dead_code)]
 pub enum Resource {
     CpuSeconds = 0,
     FileSize = 1,

@@ -116,7 +116,9 @@ pub struct Kernel {
     signalled_files: BTreeSet<(wait::Queue, files::FileId)>,
     watchers: kinds::epoll::Watchers,
     ipc: ipc::Ipc,
-    locks: Vec<calls::Lock>,
+    locks: calls::Locks,
+    watches: fs::watches::Watches,
+    refusals: fs::Refusals,
     terminals: tty::Terminals,
     live_input: live_input::LiveInput,
 
@@ -185,7 +187,13 @@ impl Kernel {
     /// Stops the machine.
     pub fn halt(&mut self, ending: Ending) {
         self.write_back();
+        let ending = self.host.take_failure().map_or(ending, |why| self.host_failure(&why));
         self.ending.get_or_insert(ending);
+    }
+
+    fn host_failure(&self, why: &str) -> Ending {
+        let (address, instruction) = (self.thread().context.registers.rip, String::new());
+        Ending::Unsupported { address, instruction, reason: format!("the host has failed: {why}") }
     }
 
     /// Lets the current thread run again after the machine has stopped.
@@ -195,8 +203,13 @@ impl Kernel {
         self.make_ready(self.current.thread);
     }
 
-    pub fn check_memory_limit(&mut self) {
-        if self.memory.pool.take_exhausted() {
+    /// Stops the machine if it has passed its limit on memory, or the host has failed it.
+    pub fn check_resources(&mut self) {
+        let (is_exhausted, is_starved) = self.memory.pool.take_exhausted();
+        let starved = || is_starved.then(|| "it has no more memory".to_owned());
+        if let Some(why) = self.host.take_failure().or_else(starved) {
+            self.halt(self.host_failure(&why));
+        } else if is_exhausted {
             self.halt(Ending::OutOfMemory(self.max_memory));
         }
     }

@@ -25,8 +25,8 @@ pub struct Owner {
     id: u32,
     /// Sent with details in place of SIGIO, unless it is 0.
     pub signal: u8,
-    /// The descriptor that `O_ASYNC` was set through.
-    fd: i32,
+    /// The descriptor that the signals were asked for through.
+    pub fd: i32,
     /// A write found no room. Only then does a socket tell that there is some.
     pub awaits_room: bool,
 }
@@ -40,6 +40,17 @@ impl Owner {
     /// As a `struct f_owner_ex`.
     pub fn word(self) -> u64 {
         pair(self.kind, self.id)
+    }
+}
+
+impl Owner {
+    fn info(&self, code: i32, band: u32) -> SignalInfo {
+        let mut info = SignalInfo::new(SIGIO, SI_KERNEL, 0);
+        if self.signal != 0 {
+            (info.signal, info.code) = (Signal(self.signal), code);
+            info.fields[..2].copy_from_slice(&[band.into(), self.fd as u64]);
+        }
+        info
     }
 }
 
@@ -82,6 +93,14 @@ impl Kernel {
         }
     }
 
+    /// Tells the process that has a lease or an `F_NOTIFY` on `file`.
+    pub(super) fn signal_holder(&mut self, file: FileId, process: u32) {
+        const POLL_MSG: i32 = 3;
+        const POLLMSG: u32 = 0x400;
+        let info = self.files[file].owner.info(POLL_MSG, POLLIN | POLLMSG);
+        self.send_signal(process, None, info);
+    }
+
     pub(super) fn signal_urgent_data(&mut self, file: FileId) {
         self.signal_owner(self.files[file].owner, SignalInfo::new(SIGURG, SI_KERNEL, 0));
     }
@@ -101,12 +120,7 @@ impl Kernel {
                 continue;
             }
             let owner = self.files[file].owner;
-            let mut info = SignalInfo::new(SIGIO, SI_KERNEL, 0);
-            if owner.signal != 0 {
-                (info.signal, info.code) = (Signal(owner.signal), code);
-                info.fields[..2].copy_from_slice(&[band.into(), owner.fd as u64]);
-            }
-            self.signal_owner(owner, info);
+            self.signal_owner(owner, owner.info(code, band));
         }
     }
 }

@@ -7,6 +7,7 @@ use super::Kernel;
 use super::calls::{Call, signature};
 use super::files::*;
 use super::fs::AT_FDCWD;
+use super::fs::watches::*;
 use super::net::address;
 use super::user::PATH_MAX;
 use crate::Signal;
@@ -27,6 +28,10 @@ pub enum Argument {
     At,
     Sig,
     Open,
+    /// An `open_how`.
+    OpenHow,
+    /// The mask of an `inotify` watch.
+    Events,
     Prot,
     Map,
     Path,
@@ -64,6 +69,21 @@ const OPEN_FLAGS: &[(u32, &str)] = &[
     (O_NOFOLLOW, "O_NOFOLLOW"),
     (O_CLOEXEC, "O_CLOEXEC"),
     (O_PATH, "O_PATH"),
+    (O_TMPFILE, "O_TMPFILE"),
+];
+const EVENTS: &[(u32, &str)] = &[
+    (IN_ACCESS, "IN_ACCESS"),
+    (IN_MODIFY, "IN_MODIFY"),
+    (IN_ATTRIB, "IN_ATTRIB"),
+    (IN_CLOSE_WRITE, "IN_CLOSE_WRITE"),
+    (IN_CLOSE_NOWRITE, "IN_CLOSE_NOWRITE"),
+    (IN_OPEN, "IN_OPEN"),
+    (IN_MOVED_FROM, "IN_MOVED_FROM"),
+    (IN_MOVED_TO, "IN_MOVED_TO"),
+    (IN_CREATE, "IN_CREATE"),
+    (IN_DELETE, "IN_DELETE"),
+    (IN_DELETE_SELF, "IN_DELETE_SELF"),
+    (IN_MOVE_SELF, "IN_MOVE_SELF"),
 ];
 const PROTECTIONS: &[(u32, &str)] = &[(1, "PROT_READ"), (2, "PROT_WRITE"), (4, "PROT_EXEC")];
 const MAP_FLAGS: &[(u32, &str)] = &[
@@ -183,6 +203,13 @@ impl Kernel {
                     ["O_RDONLY", "O_WRONLY", "O_RDWR", "O_ACCMODE"][(bits & O_ACCMODE) as usize];
                 flags(Some(access), bits & !O_ACCMODE, OPEN_FLAGS)
             }
+            Argument::OpenHow => {
+                let [open, mode, resolve] = self.read_words(value).ok()?;
+                let [open, mode] = [(Argument::Open, open), (Argument::Mode, mode)]
+                    .map(|(kind, value)| self.describe_argument(kind, value, 0, None));
+                format!("{{flags={}, mode={}, resolve={}}}", open?, mode?, hexadecimal(resolve))
+            }
+            Argument::Events => flags(None, bits, EVENTS),
             Argument::Prot => flags((bits == 0).then_some("PROT_NONE"), bits, PROTECTIONS),
             Argument::Map => flags(None, bits, MAP_FLAGS),
             Argument::Family => address::family_name(int),

@@ -5,14 +5,15 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io;
+use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use super::frames::{Frame, OutOfMemory, Pool};
 use super::held::{Held, Resource};
 use super::{PAGE, pieces};
+use crate::host::File;
 
 /// Where a page that was never written comes from.
 #[derive(Clone, Default)]
@@ -30,35 +31,15 @@ pub struct Content {
     pub origin: Origin,
     /// The host file that receives stores through shared mappings.
     pub sink: Option<Rc<File>>,
+    /// Every write goes to the origin too, so that only pages in memory need to get it.
+    pub is_cache: bool,
     size: u64,
     /// Past this, the origin has been cut off by truncation.
     origin_size: u64,
     pages: BTreeMap<u64, Frame>,
     dirty: BTreeSet<u64>,
-}
-
-/// Reads until `buffer` is full or the file ends.
-pub fn read_at(mut file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
-    file.seek(SeekFrom::Start(offset))?;
-    read_fully(&mut file, buffer)
-}
-
-pub fn read_fully(input: &mut dyn Read, buffer: &mut [u8]) -> io::Result<usize> {
-    let mut filled = 0;
-    while filled < buffer.len() {
-        match input.read(&mut buffer[filled..]) {
-            Ok(0) => break,
-            Ok(count) => filled += count,
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(filled)
-}
-
-pub fn write_at(mut file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
-    file.seek(SeekFrom::Start(offset))?;
-    file.write_all(bytes)
+    /// The pages that mappings have stored to since the kernel last asked.
+    stored: BTreeSet<u64>,
 }
 
 impl Content {
@@ -70,18 +51,19 @@ impl Content {
         self.size
     }
 
-    fn read_origin(&self, offset: u64, buffer: &mut [u8]) {
+    /// False if the host has failed, which stops the run.
+    fn read_origin(&self, offset: u64, buffer: &mut [u8]) -> bool {
         buffer.fill(0);
+        let count = self.origin_size.saturating_sub(offset).min(buffer.len() as u64) as usize;
         match &self.origin {
-            Origin::Bytes(bytes) if offset < self.origin_size => {
-                let rest =
-                    bytes.get(offset as usize..self.origin_size as usize).unwrap_or_default();
-                let count = rest.len().min(buffer.len());
+            Origin::Bytes(bytes) => {
+                let rest = bytes.get(offset as usize..).unwrap_or_default();
+                let count = count.min(rest.len());
                 buffer[..count].copy_from_slice(&rest[..count]);
+                true
             }
-            // A mapped file that cannot be read any more shows zeroes.
-            Origin::Host(file) => drop(read_at(file, offset, buffer)),
-            _ => {}
+            Origin::Host(file) => file.read_mapped(offset, &mut buffer[..count]),
+            Origin::Zero => true,
         }
     }
 
@@ -118,12 +100,8 @@ impl Content {
     }
 
     /// How many pages of `range` are in memory.
-    pub fn resident_in(&self, range: std::ops::Range<u64>) -> u64 {
+    pub fn resident_in(&self, range: Range<u64>) -> u64 {
         self.pages.range(range).count() as u64
-    }
-
-    pub(super) fn drop_pages(&mut self, range: std::ops::Range<u64>) {
-        self.pages.extract_if(range, |_, _| true).for_each(drop);
     }
 
     pub(super) fn frame(&mut self, page: u64, pool: &Rc<Pool>) -> Result<&mut Frame, OutOfMemory> {
@@ -131,7 +109,7 @@ impl Content {
             let frame = pool.allocate()?;
             if !matches!(self.origin, Origin::Zero) {
                 let mut bytes = [0; PAGE as usize];
-                self.read_origin(page, &mut bytes);
+                self.read_origin(page, &mut bytes).then_some(()).ok_or(OutOfMemory)?;
                 frame.write(0, &bytes);
             }
             self.pages.insert(page, frame);
@@ -140,26 +118,55 @@ impl Content {
     }
 
     pub(super) fn mark_dirty(&mut self, page: u64) {
+        self.stored.insert(page);
         if self.sink.is_some() {
             self.dirty.insert(page);
+        }
+    }
+
+    pub fn take_stored(&mut self) -> BTreeSet<u64> {
+        std::mem::take(&mut self.stored)
+    }
+
+    /// Frees the frames that lie wholly within `bytes`, if zeroes show in their place.
+    pub(super) fn drop_pages(&mut self, bytes: Range<u64>) {
+        let is_within = |&page: &u64, _: &mut Frame| page + PAGE <= bytes.end;
+        if matches!(self.origin, Origin::Zero) {
+            self.pages.extract_if(bytes.clone(), is_within).for_each(drop);
         }
     }
 
     /// Changes the size, and tells whether frames were dropped.
     pub(super) fn resize(&mut self, size: u64) -> bool {
         self.size = size;
-        self.origin_size = self.origin_size.min(size);
+        // A host file is cut too, and is all that a cache has of later writes.
+        self.origin_size = if self.is_cache { size } else { self.origin_size.min(size) };
         self.dirty.split_off(&size);
         !self.pages.split_off(&size).is_empty()
     }
 
+    fn write_page(&self, page: u64, file: &Rc<File>) -> io::Result<()> {
+        let mut bytes = vec![0; PAGE.min(self.size - page) as usize];
+        self.read(page, &mut bytes);
+        file.write_at(page, &bytes)
+    }
+
     pub fn write_back(&self) -> io::Result<()> {
         let Some(sink) = &self.sink else { return Ok(()) };
-        self.dirty.iter().try_for_each(|&page| {
-            let mut bytes = vec![0; PAGE.min(self.size - page) as usize];
-            self.read(page, &mut bytes);
-            write_at(sink, page, &bytes)
-        })
+        self.dirty.iter().try_for_each(|&page| self.write_page(page, sink))
+    }
+
+    /// Copies a file that has no origin to an empty one of the host.
+    pub fn store(&self, file: &Rc<File>) -> io::Result<()> {
+        file.set_size(self.size)?;
+        self.pages.keys().try_for_each(|&page| self.write_page(page, file))
+    }
+
+    /// Makes it the cache of the file that it was stored in.
+    pub fn back_with(&mut self, file: &Rc<File>) {
+        (self.origin, self.sink) = (Origin::Host(Rc::clone(file)), Some(Rc::clone(file)));
+        (self.is_cache, self.origin_size) = (true, self.size);
+        self.dirty = self.pages.keys().copied().collect();
     }
 }
 

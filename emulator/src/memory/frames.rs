@@ -55,6 +55,8 @@ pub struct Pool {
     most_live: Cell<u32>,
     limit: Cell<u64>,
     exhausted: Cell<bool>,
+    /// The host has refused us an arena.
+    starved: Cell<bool>,
     /// Frames whose translated code the CPU has yet to forget.
     overwritten: RefCell<Vec<u32>>,
     volatile: RefCell<Vec<u32>>,
@@ -68,6 +70,10 @@ pub struct OutOfMemory;
 impl Pool {
     pub fn set_limit(&self, bytes: u64) {
         self.limit.set(bytes);
+    }
+
+    pub fn in_use(&self) -> u64 {
+        u64::from(self.live.get()) * PAGE
     }
 
     pub fn peak(&self) -> u64 {
@@ -84,8 +90,9 @@ impl Pool {
         u64::from(self.issued.get() - self.free.borrow().len() as u32 - self.live.get()) * PAGE
     }
 
-    pub fn take_exhausted(&self) -> bool {
-        self.exhausted.take()
+    /// Whether a frame could not be had, and whether the host was the reason.
+    pub fn take_exhausted(&self) -> (bool, bool) {
+        (self.exhausted.take(), self.starved.take())
     }
 
     /// Pages that are only read need no frame, but their entries must not outgrow the limit either.
@@ -114,7 +121,10 @@ impl Pool {
 
     fn allocate_uncounted(self: &Rc<Pool>) -> Result<Frame, OutOfMemory> {
         let reused = self.free.borrow_mut().pop();
-        let number = reused.or_else(|| self.issue()).ok_or_else(|| self.exhaust())?;
+        let number = reused.or_else(|| self.issue()).ok_or_else(|| {
+            self.starved.set(true);
+            self.exhaust()
+        })?;
         let arena = self.arena((number / FRAMES_PER_ARENA) as usize).expect("issued from an arena");
         let frame = Frame(Held::new(Slot {
             number,

@@ -14,7 +14,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 pub use access::{Denial, Grant, Intent};
-pub use content::{Content, Contents, Handle, Origin, read_at, read_fully, write_at};
+pub use content::{Content, Contents, Handle, Origin};
 pub use frames::{ARENA_SIZE, Frame, OutOfMemory, Pool};
 pub use held::archived;
 pub use marks::Marks;
@@ -207,6 +207,14 @@ impl Memory {
         self.map_region(to.start, Region { end: to.end, backing, ..region });
         let moved = pages.into_iter().map(|(page, frame)| (page.wrapping_add(distance), frame));
         self.space.pages.extend(moved);
+    }
+
+    /// Whether any process has a mapping of `content` that `is_chosen`.
+    pub fn is_mapped(&self, content: &Handle, is_chosen: impl Fn(&Backing) -> bool) -> bool {
+        let spaces = self.others.values().chain([&self.space]);
+        let regions = spaces.flat_map(|space| space.regions(0..u64::MAX));
+        let mut backings = regions.filter_map(|(_, region)| region.backing.as_ref());
+        backings.any(|backing| Handle::ptr_eq(&backing.content, content) && is_chosen(backing))
     }
 
     /// Writes into a file's pages; with `only_resident`, just into those that are in memory.

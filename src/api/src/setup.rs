@@ -95,12 +95,14 @@ impl Setup {
 
     /// A machine at the program's first instruction. Its output goes to the streams of `config`.
     pub fn load(self, program: &Program) -> Result<Machine, Error> {
-        let Setup { mut config, options, .. } = self;
+        let Setup { mut config, mut options, .. } = self;
+        options.on_host_file.get_or_insert(polyemu_diagnostics::note_input);
         (config.program_path, config.program_name) = match &program.origin {
             Origin::Memory(path, name) => (path.clone(), name.clone()),
             Origin::Host(path) => {
                 let sysroot =
                     if let System::Root(folder) = &config.system { Some(&**folder) } else { None };
+                options.program_on_host = Some(path.clone());
                 paths::in_guest(path, program.bytes(), sysroot, &config.mounts)
             }
         };

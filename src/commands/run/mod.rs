@@ -35,7 +35,7 @@ pub struct RunArgs {
     program: PathBuf,
 
     /// Run on the real CPU, unconfined, instead of in the emulator
-    #[arg(long, conflicts_with_all = ["stats", "strace", "gdb", "tracing", "max_instructions", "max_memory", "mounts", "seed", "schedule", "cpu"])]
+    #[arg(long, conflicts_with_all = ["stats", "strace", "gdb", "tracing", "max_instructions", "max_memory", "mounts", "file_times", "seed", "schedule", "cpu"])]
     native: bool,
 
     /// Print the instruction count and more to stderr, or write them to FILE as JSON

@@ -6,13 +6,13 @@ use super::{emulate, emulated};
 use crate::support::{Finished, Scratch, finish};
 
 /// A folder `inside` to work in, beside a folder `outside` that holds a secret.
-fn two_folders() -> Scratch {
+pub fn two_folders() -> Scratch {
     let scratch = Scratch::with("outside/secret", "hidden\n");
     scratch.write("inside/own", "mine\n");
     scratch
 }
 
-fn shell(scratch: &Scratch, options: &[&str], script: &str) -> Finished {
+pub fn shell(scratch: &Scratch, options: &[&str], script: &str) -> Finished {
     let mut command = emulated(scratch, options, &["/bin/busybox", "sh", "-c", script]);
     finish(command.current_dir(scratch.path("inside")).env("FROM_HOST", "leaked"), "")
 }
@@ -45,27 +45,6 @@ fn the_working_directory_is_shared_and_tmp_is_private() {
         !scratch.path("inside/own").exists()
             && !std::path::Path::new(&format!("/tmp/{name}.txt")).exists()
     );
-}
-
-#[test]
-fn a_refusal_names_the_flag_that_grants_the_path() {
-    let scratch = two_folders();
-    let outside = scratch.path("outside").canonicalize().unwrap().display().to_string();
-    symlink(&outside, scratch.path("inside/link")).unwrap();
-    for (folder, grant) in
-        [(outside.as_str(), outside.as_str()), ("../outside", "../outside"), ("link", &outside)]
-    {
-        let script = format!("cat {folder}/secret");
-        shell(&scratch, &[], &script)
-            .exits_with(1)
-            .stderr_has(&format!("`--dir {grant}` would grant it"));
-        shell(&scratch, &["--dir", grant], &script).succeeds().stdout_has("hidden");
-    }
-    shell(&scratch, &[], "echo > ../outside/new")
-        .exits_with(1)
-        .stderr_has("`--dir ../outside` would grant it");
-    assert!(!shell(&scratch, &[], "cat ../outside/secret; true").stderr.contains("--dir"));
-    assert!(!shell(&scratch, &[], "cat missing /no/such/file").stderr.contains("--dir"));
 }
 
 #[test]

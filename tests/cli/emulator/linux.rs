@@ -46,17 +46,23 @@ families! {
     clocks,
     identity,
     limits,
+    locks,
     mappings,
+    metadata,
+    names,
+    opening,
     pipes,
     polling,
     scheduling,
     signalling,
+    sizes,
     tcp,
     terminals,
     tracing,
     transfers,
     udp,
     unix_sockets,
+    watches,
 }
 
 #[test]

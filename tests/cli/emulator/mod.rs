@@ -6,10 +6,13 @@ mod counting;
 mod cpu;
 mod determinism;
 mod endings;
+mod grants;
+mod host_limits;
 mod instructions;
 mod interactive;
 mod linux;
 mod network;
+mod notes;
 mod observers;
 mod real_programs;
 

@@ -31,9 +31,9 @@ const STRUCTURES: &[(&str, usize)] = &[
     ("dq 0, 0, $ + 56, 1, $ + 72, 24, 0, buffer, 20, 24, 0x100000001, 0x800000007", 2),
 ];
 /// Requests of `ioctl`, commands of `fcntl` and levels of options.
-const CODES: &[Range<usize>] = &[0x5401..0x5430, 0x8901..0x8944, 0..42, 1030..1033];
+const CODES: &[Range<usize>] = &[0x5401..0x5430, 0x8901..0x8944, 0..42, 1024..1035];
 
-/// `mounted` is a scratch folder of the host; the others are in the machine's memory.
+/// `mounted` and `twin` are one scratch folder of the host; the others are in the machine's memory.
 const PATHS: &[&str] = &[
     "",
     ".",
@@ -56,6 +56,12 @@ const PATHS: &[&str] = &[
     "/proc/self/exe",
     "/proc/self/maps",
     "/proc/self/fd/3",
+    "link/",
+    "user.name",
+    "twin",
+    "twin/file",
+    "twin/new",
+    "twin/new/inner",
 ];
 
 /// Gives descriptors 3 to 19 something to stand for, and leaves a mapping's address in `results`.
@@ -166,10 +172,12 @@ impl Target for SystemCalls {
         let built =
             polyemu_driver::build(&mut sources, file, Language::Assembly, &Options::default());
         fs::write(folder.join("file"), "on the host\n").unwrap();
+        let mount =
+            |guest: &str| Mount { host: folder.into(), guest: guest.into(), writable: true };
         let config = Config {
             stdin: Box::new(&b"some input\n"[..]),
             files: ["file", "folder/inner"].map(|name| (name.into(), b"in memory\n".into())).into(),
-            mounts: vec![Mount { host: folder.into(), guest: "mounted".into(), writable: true }],
+            mounts: ["mounted", "twin"].map(mount).into(),
             max_memory: 64 << 20,
             ..Config::default()
         };

@@ -119,7 +119,7 @@ impl Kernel {
                 self.files[id].owner.signal = argument as u8;
                 Ok(0)
             }
-            _ => self.lock_range(id, command, argument),
+            _ => self.control_stored_file(fd, command, argument),
         }
     }
 

@@ -86,6 +86,7 @@ impl Kernel {
             self.tree[id].kind.file_type() == S_IFREG && self.tree[id].permits(MAY_EXECUTE),
             EACCES,
         )?;
+        ensure(self.tree[id].writers == 0, ETXTBSY)?;
         self.pages_of(id, false)
     }
 
@@ -144,6 +145,7 @@ impl Kernel {
         }
         let path = invocation.path.escape_ascii();
         tracing::debug!(process = self.current.process, %path, "program started");
+        self.forgive_refusals();
         self.shed_program(&invocation.path);
         self.set_program_file(Some(inode));
         // If memory runs out, the machine stops before the next instruction.

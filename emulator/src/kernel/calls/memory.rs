@@ -180,7 +180,7 @@ impl Kernel {
         let backing = match file.map(|file| (file.kind(), file.kind())) {
             Some((Some(&Regular(inode)), _)) => {
                 ensure(offset.checked_add(length).is_some_and(|end| end as i64 >= 0), EOVERFLOW)?;
-                let content = self.pages_of(inode, shared && may_write)?;
+                let (content, may_write) = self.map_file(inode, shared, may_write, protection)?;
                 Some(Backing { shared, may_write, ..Backing::private(&content, address, offset) })
             }
             None | Some((_, Some(Device::Zero))) => shared.then(|| {

@@ -1,5 +1,6 @@
 //! System calls, one file for each family. `table` lists them all.
 
+mod attributes;
 mod children;
 mod clone;
 mod descriptors;
@@ -10,10 +11,12 @@ mod futex;
 mod futex_locks;
 mod identity;
 mod io;
+mod leases;
 mod locks;
 mod machine;
 mod macros;
 mod memory;
+mod metadata;
 mod open;
 mod paths;
 mod pipes;
@@ -28,6 +31,7 @@ mod remap;
 mod residency;
 mod send;
 mod signals;
+mod sizes;
 mod sockets;
 mod splice;
 mod status;
@@ -43,7 +47,7 @@ use polyemu_isa::linux::syscall as number;
 pub use exec::Invocation;
 pub use futex::Key as FutexKey;
 pub use io::Transfer;
-pub use locks::{Lock, LockOwner};
+pub use locks::{LockOwner, Locks};
 pub use signals::signal_to_send;
 pub use table::{served_system_calls, signature};
 pub use time::CLOCK_REALTIME;
@@ -52,7 +56,7 @@ pub use timers::{SIGEV_NONE, SIGEV_SIGNAL};
 use super::files::FileId;
 use super::signals::{SA_RESTART, SIG_IGN};
 use super::wait::Queue;
-use super::{Abort, Event, Interruption, Kernel, Outcome};
+use super::{Abort, Event, Interruption, Kernel};
 use crate::{Signal, SystemCall};
 
 /// The length of `syscall`, and of `int 0x80`.
@@ -108,8 +112,16 @@ pub struct Call {
     pub semaphore_operations: Vec<super::ipc::SemaphoreOperation>,
     /// Set by the thread that has completed it.
     pub result: Option<Result<u64, Errno>>,
+    /// The lock that it waits for.
+    lock: Option<locks::Lock>,
     /// Decoded in advance, for a call that destroys its own arguments.
     text: Option<String>,
+}
+
+impl Call {
+    pub fn has_progressed(&self) -> bool {
+        self.progress > 0
+    }
 }
 
 impl Kernel {
@@ -231,9 +243,5 @@ impl Kernel {
             self.call.deadline = timeout.and_then(|timeout| self.time_after(timeout));
         }
         self.call.deadline.is_some_and(|deadline| deadline <= self.now())
-    }
-
-    fn nothing(&self) -> Outcome {
-        Ok(0)
     }
 }

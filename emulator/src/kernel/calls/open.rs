@@ -1,9 +1,10 @@
-//! Opening files, and changing their size.
+//! Opening files.
 
 use polyemu_isa::linux::errno::*;
 
 use crate::kernel::files::*;
-use crate::kernel::fs::{AT_FDCWD, Inode, InodeId, Kind, MAY_READ, MAY_WRITE};
+use crate::kernel::fs::seals::F_SEAL_SEAL;
+use crate::kernel::fs::*;
 use crate::kernel::kinds::FileKind;
 use crate::kernel::kinds::device::Device;
 use crate::kernel::kinds::directory::Directory;
@@ -14,70 +15,121 @@ use crate::kernel::kinds::stream::{Input, Output};
 use crate::kernel::kinds::terminal::TerminalFile;
 use crate::kernel::kinds::text::Text;
 use crate::kernel::{Kernel, Outcome, ensure};
+use crate::memory::PAGE;
+
+const KNOWN_FLAGS: u32 = 0o37777703;
+/// All that counts beside `O_PATH`.
+const PATH_FLAGS: u32 = O_PATH | O_CLOEXEC | O_DIRECTORY | O_NOFOLLOW;
 
 impl Kernel {
     pub(super) fn open(&mut self, at: i32, path: u64, flags: u32, mode: u32) -> Outcome {
+        let known = if flags & O_PATH != 0 { PATH_FLAGS } else { KNOWN_FLAGS };
+        self.open_by_rules(at, path, flags & known, mode, 0)
+    }
+
+    /// `openat2`, which refuses what `open` ignores. `how` is the address of an `open_how`.
+    pub(super) fn open_strictly(&mut self, at: i32, path: u64, how: u64, size: u64) -> Outcome {
+        const RESOLVE_CACHED: u64 = 0x20;
+        const SCOPES: u64 = RESOLVE_BENEATH | RESOLVE_IN_ROOT;
+        ensure(size >= 24, EINVAL).and(ensure(size <= PAGE, E2BIG))?;
+        let is_extended = self.read_bytes(how, size as usize)?[24..].iter().any(|&byte| byte != 0);
+        ensure(!is_extended, E2BIG)?;
+        let [flags, mode, rules] = self.read_words(how)?;
+        let known = if flags as u32 & O_PATH != 0 { PATH_FLAGS } else { KNOWN_FLAGS };
+        ensure(flags & !u64::from(known) == 0 && rules < 0x40 && rules & SCOPES != SCOPES, EINVAL)?;
+        let (flags, creating) = (flags as u32, O_CREAT | O_TMPFILE);
+        ensure(mode <= if flags & creating != 0 { 0o7777 } else { 0 }, EINVAL)?;
+        ensure(rules & RESOLVE_CACHED == 0 || flags & (creating | O_TRUNC) == 0, EAGAIN)?;
+        self.open_by_rules(at, path, flags, mode as u32, rules)
+    }
+
+    fn open_by_rules(&mut self, at: i32, path: u64, flags: u32, mode: u32, rules: u64) -> Outcome {
         if let Some(fifo) = self.call.file {
             return self.await_partner(fifo);
         }
-        let flags = if flags & O_PATH != 0 {
-            flags & (O_PATH | O_CLOEXEC | O_DIRECTORY | O_NOFOLLOW)
-        } else {
-            flags
-        };
         let has = |wanted| flags & wanted == wanted;
-        let place = self.place_at(at, path, !has(O_NOFOLLOW) && !has(O_CREAT | O_EXCL))?;
+        let (reads, writes) = (flags & O_ACCMODE != O_WRONLY, flags & O_ACCMODE != O_RDONLY);
+        ensure(
+            !has(O_CREAT | O_DIRECTORY) && (!has(O_TMPFILE) || has(O_DIRECTORY) && writes),
+            EINVAL,
+        )?;
+        let path = self.read_path(path)?;
         self.free_descriptor(0)?;
+        let follow = !has(O_NOFOLLOW) && !has(O_CREAT | O_EXCL);
+        let goal = if has(O_CREAT) { Goal::FindOrCreate { follow } } else { Goal::Find { follow } };
+        let place = self.search(at, &path, goal, rules)?;
         let Some(id) = place.inode else {
-            ensure(has(O_CREAT), ENOENT).and(ensure(!place.wants_directory, EISDIR))?;
+            ensure(has(O_CREAT), ENOENT)?;
             let id = self.create(&place, None, mode)?;
-            self.storage(id, true)?;
             return self.open_object(Regular(id), id, flags);
         };
         ensure(!has(O_CREAT | O_EXCL), EEXIST)?;
         ensure(!has(O_DIRECTORY) || self.tree[id].is_directory(), ENOTDIR)?;
-        ensure(!has(O_TMPFILE), EOPNOTSUPP)?;
+        if has(O_TMPFILE) {
+            return self.open_nameless(id, flags, mode);
+        }
         if has(O_PATH) {
-            return self.open_object(PathOnly, id, flags);
+            return Ok(self.install(PathOnly, Some(id), flags)? as u64);
         }
-        let (reads, writes) = (flags & O_ACCMODE != O_WRONLY, flags & O_ACCMODE != O_RDONLY);
-        let is_regular = match self.tree[id].kind {
-            Kind::Directory(_) if writes || has(O_CREAT) => return Err(EISDIR.into()),
-            Kind::File(_) | Kind::HostFile(_) => true,
-            Kind::Directory(_) | Kind::Generated(_) | Kind::Device(_) => false,
-            Kind::Fifo(_) => return self.open_fifo(id, flags),
-            Kind::Socket => return Err(ENXIO.into()),
-            Kind::Descriptor(fd) if !has(O_NOFOLLOW) => return self.reopen(fd, flags),
-            Kind::Foreign => return Err(EACCES.into()),
-            _ => return Err(ELOOP.into()),
-        };
-        let truncates = is_regular && has(O_TRUNC);
-        if is_regular && writes || truncates {
-            self.check_writable(id, b"")?;
-        }
-        let access =
-            if reads { MAY_READ } else { 0 } | if writes || truncates { MAY_WRITE } else { 0 };
-        ensure(self.tree[id].permits(access), EACCES)?;
-        if truncates {
-            self.resize_file(id, 0)?;
-        } else if is_regular {
-            self.storage(id, writes)?;
-        }
+        let changes = writes || has(O_TRUNC);
         match self.tree[id].kind {
+            Kind::Directory(_) if changes || has(O_CREAT) => return Err(EISDIR.into()),
+            Kind::File(_) | Kind::HostFile(_) if changes => self.check_writable(id, b"")?,
+            Kind::Descriptor(fd) if follow => return self.reopen(fd, flags),
+            ref kind => ensure(kind.file_type() != S_IFLNK, ELOOP)?,
+        }
+        let access = if reads { MAY_READ } else { 0 } | if changes { MAY_WRITE } else { 0 };
+        ensure(self.tree[id].permits(access), EACCES)?;
+        match self.tree[id].kind {
+            Kind::File(_) | Kind::HostFile(_) => self.open_regular(id, flags, changes),
             Kind::Directory(_) => {
                 self.open_object(Directory { inode: id, listing: None }, id, flags)
             }
+            Kind::Fifo(_) => self.open_fifo(id, flags),
             Kind::Generated(generate) => self.open_object(Text(generate(self).into()), id, flags),
             Kind::Device(device @ (Device::Terminal | Device::Multiplexer | Device::Slave(_))) => {
                 self.open_terminal(device, id, flags)
             }
             Kind::Device(device) => self.open_object(device, id, flags),
-            _ => self.open_object(Regular(id), id, flags),
+            _ => Err(ENXIO.into()),
         }
     }
 
     fn open_object(&mut self, kind: impl FileKind, id: InodeId, flags: u32) -> Outcome {
-        Ok(self.install(kind, Some(id), flags | O_LARGEFILE)? as u64)
+        Ok(self.install(kind, Some(id), flags & !O_NOCTTY | O_LARGEFILE)? as u64)
+    }
+
+    fn open_regular(&mut self, id: InodeId, flags: u32, changes: bool) -> Outcome {
+        if changes {
+            self.check_not_running(id)?;
+        }
+        self.break_leases(id, changes, flags & O_NONBLOCK == 0)?;
+        if flags & O_TRUNC != 0 {
+            self.check_new_size(id, 0)?;
+            self.resize_file(id, 0)?;
+        }
+        self.storage(id, changes)?;
+        if !self.tree[id].is_system && self.tree[id].mount.is_some() {
+            self.forgive_refusals();
+        }
+        let fd = self.open_object(Regular(id), id, flags)?;
+        if flags & O_TRUNC != 0 {
+            self.note_modification(id);
+        }
+        Ok(fd)
+    }
+
+    /// `O_TMPFILE`. The file is in memory until it gets a name.
+    fn open_nameless(&mut self, directory: InodeId, flags: u32, mode: u32) -> Outcome {
+        self.check_writable(directory, b"")?;
+        ensure(self.tree[directory].permits(MAY_WRITE | MAY_EXECUTE), EACCES)?;
+        ensure(self.tree[directory].links > 0, EPERM)?;
+        let kind = self.new_file(directory, b"#");
+        let inode = self.new_inode(directory, kind, mode)?;
+        let id =
+            self.tree.add(Inode { parent: directory, is_linkable: flags & O_EXCL == 0, ..inode });
+        self.tree[id].name = format!("#{id}").into();
+        self.open_object(Regular(id), id, flags)
     }
 
     /// Opens a stream or a pipe by its name in /proc/self/fd.
@@ -94,45 +146,15 @@ impl Kernel {
 
     pub(super) fn create_memory_file(&mut self, name: u64, flags: u32) -> Outcome {
         const MFD_CLOEXEC: u32 = 1;
-        let name = [&b"memfd:"[..], &self.read_string(name, 249)?].concat();
+        const MFD_ALLOW_SEALING: u32 = 2;
+        ensure(flags & !(MFD_CLOEXEC | MFD_ALLOW_SEALING) == 0, EINVAL)?;
+        let name = [&b"memfd:"[..], &self.read_string(name, NAME_MAX)?].concat();
+        ensure(name.len() <= NAME_MAX, EINVAL)?;
         self.free_descriptor(0)?;
-        let inode = Inode::new(self.new_file(&[b"/", name.as_slice()].concat()), 0o777);
-        let id = self.tree.add(Inode { is_writable: true, name, ..inode });
-        self.open_object(
-            Regular(id),
-            id,
-            O_RDWR | if flags & MFD_CLOEXEC != 0 { O_CLOEXEC } else { 0 },
-        )
-    }
-
-    pub(super) fn truncate(&mut self, path: u64, size: u64) -> Outcome {
-        let id = self.inode_at(AT_FDCWD, path, 0)?;
-        ensure(!self.tree[id].is_directory(), EISDIR)?;
-        self.check_writable(id, b"")?;
-        ensure(self.tree[id].permits(MAY_WRITE), EACCES)?;
-        self.tree[id].holds += 1;
-        let resized = self.resize_file(id, size);
-        self.tree.let_go(id);
-        Ok(resized.and(Ok(0))?)
-    }
-
-    fn writable_file(&self, fd: i32) -> Result<InodeId, Errno> {
-        let file = self.file(fd)?;
-        file.kind().filter(|_| file.is_writable()).map(|&Regular(id)| id).ok_or(EINVAL)
-    }
-
-    pub(super) fn truncate_open(&mut self, fd: i32, size: u64) -> Outcome {
-        self.resize_file(self.writable_file(fd)?, size)?;
-        Ok(0)
-    }
-
-    pub(super) fn allocate(&mut self, fd: i32, mode: u32, offset: u64, length: u64) -> Outcome {
-        const KEEP_SIZE: u32 = 1;
-        let id = self.writable_file(fd)?;
-        ensure(mode <= KEEP_SIZE, EOPNOTSUPP)?;
-        if mode != KEEP_SIZE && offset.saturating_add(length) > self.size_of(id) {
-            self.resize_file(id, offset.saturating_add(length))?;
-        }
-        Ok(0)
+        let inode = Inode::new(self.new_file(ROOT, &name), 0o777).dated(self.real_time().into());
+        let seals = Some(if flags & MFD_ALLOW_SEALING == 0 { F_SEAL_SEAL } else { 0 });
+        let id = self.tree.add(Inode { is_writable: true, name, seals, ..inode });
+        let closes = if flags & MFD_CLOEXEC != 0 { O_CLOEXEC } else { 0 };
+        self.open_object(Regular(id), id, O_RDWR | closes)
     }
 }

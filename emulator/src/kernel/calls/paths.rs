@@ -4,14 +4,14 @@ use std::rc::Rc;
 
 use polyemu_isa::linux::errno::*;
 
+use crate::kernel::fs::watches::IN_ACCESS;
 use crate::kernel::fs::*;
 use crate::kernel::kinds::directory::Directory;
-use crate::kernel::user::to_bytes;
+use crate::kernel::user::{PATH_MAX, to_bytes};
 use crate::kernel::{Kernel, Outcome, ensure};
 
 pub const AT_REMOVEDIR: u32 = 0x200;
 const AT_SYMLINK_FOLLOW: u32 = 0x400;
-const RENAME_NOREPLACE: u32 = 1;
 
 /// A directory's descriptor, and the address of a path from there.
 type Path = (i32, u64);
@@ -36,7 +36,7 @@ impl Kernel {
         size: u32,
         is_wide: bool,
     ) -> Outcome {
-        let id = self.file_id(fd)?;
+        let id = self.usable_file(fd)?;
         let Directory { inode: directory, listing } =
             self.files[id].kind().cloned().ok_or(ENOTDIR)?;
         ensure(self.tree[directory].links > 0, ENOENT)?;
@@ -66,6 +66,8 @@ impl Kernel {
         self.write_bytes(address, &records)?;
         self.state_mut::<Directory>(id).listing = Some(names);
         self.files[id].offset = position;
+        self.note_access(directory);
+        self.notify(directory, IN_ACCESS);
         Ok(records.len() as u64)
     }
 
@@ -73,13 +75,13 @@ impl Kernel {
         let directory = self.process().directory;
         ensure(self.tree[directory].links > 0, ENOENT)?;
         let path = [self.tree.path(directory), vec![0]].concat();
-        ensure(path.len() as u64 <= size, ERANGE)?;
+        ensure(path.len() <= PATH_MAX, ENAMETOOLONG)
+            .and(ensure(path.len() as u64 <= size, ERANGE))?;
         self.write_bytes(address, &path)?;
         Ok(path.len() as u64)
     }
 
-    pub(super) fn change_directory(&mut self, at: i32, path: u64, flags: u32) -> Outcome {
-        let id = self.inode_at(at, path, flags)?;
+    pub(super) fn change_directory(&mut self, id: InodeId) -> Outcome {
         ensure(self.tree[id].is_directory(), ENOTDIR)
             .and(ensure(self.tree[id].permits(MAY_EXECUTE), EACCES))?;
         self.process_mut().directory = id;
@@ -87,8 +89,10 @@ impl Kernel {
     }
 
     fn make(&mut self, (at, path): Path, kind: Option<Kind>, mode: u32) -> Outcome {
-        let place = self.place_at(at, path, false)?;
-        Ok(self.create(&place, kind, mode).and(Ok(0))?)
+        let place = self.place_at(at, path, Goal::NewEntry)?;
+        let id = self.create(&place, kind, mode)?;
+        self.tree.collect(id);
+        Ok(0)
     }
 
     pub(super) fn make_directory_at(&mut self, at: i32, path: u64, mode: u32) -> Outcome {
@@ -99,7 +103,13 @@ impl Kernel {
         match mode & S_IFMT {
             0 | S_IFREG => self.make((at, path), None, mode),
             S_IFIFO => self.make((at, path), Some(Kind::Fifo(None)), mode),
-            _ => Err(EPERM.into()),
+            S_IFSOCK => self.make((at, path), Some(Kind::Socket), mode),
+            S_IFCHR | S_IFBLK => {
+                let is_taken = self.place_at(at, path, Goal::NewEntry)?.inode.is_some();
+                Err(if is_taken { EEXIST } else { EPERM }.into())
+            }
+            S_IFDIR => Err(EPERM.into()),
+            _ => Err(EINVAL.into()),
         }
     }
 
@@ -113,7 +123,15 @@ impl Kernel {
         ensure(size > 0, EINVAL)?;
         let may_be_empty = if at == AT_FDCWD { 0 } else { AT_EMPTY_PATH };
         let id = self.inode_at(at, path, AT_SYMLINK_NOFOLLOW | may_be_empty)?;
-        let mut target = self.link_target(id).ok_or(EINVAL)?;
+        let mut target = {
+            let is_unnamed = self.read_path(path)?.is_empty();
+            let is_link = !is_unnamed || self.file(at)?.inode.is_some();
+            self.link_target(id).filter(|_| is_link).ok_or(if is_unnamed {
+                ENOENT
+            } else {
+                EINVAL
+            })?
+        };
         target.truncate(size as usize);
         self.write_bytes(address, &target)?;
         Ok(target.len() as u64)
@@ -121,21 +139,22 @@ impl Kernel {
 
     pub(super) fn unlink(&mut self, at: i32, path: u64, flags: u32) -> Outcome {
         ensure(flags & !AT_REMOVEDIR == 0, EINVAL)?;
-        let place = self.place_at(at, path, false)?;
+        let place = self.place_at(at, path, Goal::OldEntry)?;
         Ok(self.remove(&place, flags == AT_REMOVEDIR).and(Ok(0))?)
     }
 
     pub(super) fn rename_at(&mut self, old: Path, new: Path, flags: u32) -> Outcome {
-        ensure(flags & !RENAME_NOREPLACE == 0, EINVAL)?;
-        let (old, new) = (self.place_at(old.0, old.1, false)?, self.place_at(new.0, new.1, false)?);
-        ensure(flags != RENAME_NOREPLACE || old.inode.is_none() || new.inode.is_none(), EEXIST)?;
-        Ok(self.rename(&old, &new).and(Ok(0))?)
+        Kernel::check_rename_flags(flags)?;
+        let old = self.place_at(old.0, old.1, Goal::OldEntry)?;
+        let new = self.place_at(new.0, new.1, Goal::NewEntry)?;
+        Ok(self.rename(&old, &new, flags).and(Ok(0))?)
     }
 
     pub(super) fn link_at(&mut self, old: Path, new: Path, flags: u32) -> Outcome {
+        ensure(flags & !(AT_SYMLINK_FOLLOW | AT_EMPTY_PATH) == 0, EINVAL)?;
         let follow = if flags & AT_SYMLINK_FOLLOW == 0 { AT_SYMLINK_NOFOLLOW } else { 0 };
         let id = self.inode_at(old.0, old.1, follow | flags & AT_EMPTY_PATH)?;
-        let new = self.place_at(new.0, new.1, false)?;
+        let new = self.place_at(new.0, new.1, Goal::NewEntry)?;
         Ok(self.link(id, &new).and(Ok(0))?)
     }
 }

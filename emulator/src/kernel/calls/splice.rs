@@ -191,22 +191,4 @@ impl Kernel {
         let done = self.call.progress;
         Ok(self.report_position(position, source.after(done)).and(Ok(done))?)
     }
-
-    /// `copy_file_range`. The positions are pointers, or null.
-    pub(super) fn copy_between(
-        &mut self,
-        from: i32,
-        from_at: u64,
-        to: i32,
-        to_at: u64,
-        count: u64,
-    ) -> Outcome {
-        let ([from, to], count) = (self.source_and_target(from, to)?, count.min(LONGEST_TRANSFER));
-        ensure(self.files[from].is_seekable(), EINVAL)?;
-        let (source, target) =
-            (self.splice_end(from, from_at, count)?, self.splice_end(to, to_at, count)?);
-        let moved = if count == 0 { 0 } else { self.splice_once(source, target, count, 0, false)? };
-        self.report_position(from_at, source.after(moved))?;
-        Ok(self.report_position(to_at, target.after(moved)).and(Ok(moved))?)
-    }
 }

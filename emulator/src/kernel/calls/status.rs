@@ -1,8 +1,9 @@
-//! The metadata of files.
+//! Reading the metadata of files.
 
 use polyemu_isa::linux::errno::*;
 
-use super::time::Unit;
+use super::metadata::Target;
+use crate::FileTimes;
 use crate::kernel::clock::{SECOND, START_TIME};
 use crate::kernel::fs::*;
 use crate::kernel::kinds::Identity;
@@ -11,8 +12,8 @@ use crate::kernel::user::pair;
 use crate::kernel::{Kernel, Outcome, USER_ID, ensure};
 use crate::memory::PAGE;
 
-const UTIME_NOW: u64 = (1 << 30) - 1;
-const UTIME_OMIT: u64 = (1 << 30) - 2;
+const AT_NO_AUTOMOUNT: u32 = 0x800;
+const AT_STATX_SYNC_TYPE: u32 = 0x6000;
 /// The device number of pipes and their kin. The tree in memory has 2, and mounted folders follow.
 const ANONYMOUS_DEVICE: u32 = 1;
 
@@ -25,9 +26,10 @@ struct Status {
     /// Major and minor.
     represents: (u32, u32),
     size: u64,
-    /// Seconds and nanoseconds.
-    accessed: [u64; 2],
-    modified: [u64; 2],
+    /// Of 512 bytes.
+    blocks: u64,
+    /// Of the last access, modification and change, in seconds and nanoseconds.
+    times: [[u64; 2]; 3],
 }
 
 fn timespec(time: i128) -> [u64; 2] {
@@ -47,160 +49,128 @@ fn device_number(device: Device) -> (u32, u32) {
 }
 
 impl Kernel {
-    fn status(&mut self, at: i32, path: u64, flags: u32) -> Result<Status, Errno> {
-        let mut id = self.inode_at(at, path, flags)?;
-        if let (Kind::Descriptor(fd), 0) = (&self.tree[id].kind, flags & AT_SYMLINK_NOFOLLOW) {
-            let Identity { file_type: mode, number, .. } = self.identity(self.file_id(*fd)?);
+    /// What is known of the open file that `id` stands in for, if it does.
+    fn anonymous_file(&self, id: InodeId, target: Target) -> Result<Option<Identity>, Errno> {
+        match self.tree[id].kind {
+            Kind::Descriptor(fd) if target.follows() => Ok(Some(self.identity(self.file_id(fd)?))),
+            _ => Ok(None),
+        }
+    }
+
+    fn status(&mut self, target: Target) -> Result<Status, Errno> {
+        let mut id = self.find(target.without(AT_NO_AUTOMOUNT | AT_STATX_SYNC_TYPE))?;
+        if let Some(Identity { file_type: mode, number, .. }) = self.anonymous_file(id, target)? {
             if mode != S_IFCHR {
-                let (accessed, modified) =
-                    (timespec(START_TIME.into()), timespec(START_TIME.into()));
                 let status =
                     Status { device: ANONYMOUS_DEVICE, number, links: 1, ..Status::default() };
-                return Ok(Status { mode: mode | 0o600, accessed, modified, ..status });
+                let times = [timespec(START_TIME.into()); 3];
+                return Ok(Status {
+                    mode: mode | if mode == S_IFSOCK { 0o777 } else { 0o600 },
+                    times,
+                    ..status
+                });
             }
             id = self.resolve(AT_FDCWD, b"/dev/tty", true)?.inode.ok_or(ENOENT)?;
         }
         self.date_python_source(id);
+        let (links, size) = (self.link_count(id), self.size_of(id));
+        let allocated = match self.tree[id].is_stored() {
+            true => self.extents(id).allocated_bytes(),
+            false => size.next_multiple_of(PAGE),
+        };
+        if self.options.file_times == FileTimes::Host {
+            // Or what the guest makes from a file would seem older than that.
+            self.advance_real_time_to(self.tree[id].changed);
+        }
         let inode = &self.tree[id];
         Ok(Status {
             device: inode.mount.map_or(2, |mount| 3 + mount as u32),
             number: id,
-            links: inode.links,
+            links,
             mode: inode.kind.file_type() | inode.mode,
             represents: if let Kind::Device(device) = inode.kind {
                 device_number(device)
             } else {
                 (0, 0)
             },
-            size: self.size_of(id),
-            accessed: timespec(inode.accessed),
-            modified: timespec(inode.modified),
+            size,
+            blocks: allocated / 512,
+            times: [inode.accessed, inode.modified, inode.changed].map(timespec),
         })
     }
 
-    pub(super) fn stat(&mut self, at: i32, path: u64, address: u64, flags: u32) -> Outcome {
-        let Status {
-            device,
-            number,
-            links,
-            mode,
-            represents: (major, minor),
-            size,
-            accessed,
-            modified,
-        } = self.status(at, path, flags)?;
+    pub(super) fn stat(&mut self, target: Target, address: u64) -> Outcome {
+        let Status { device, number, links, mode, represents, size, blocks, times } =
+            self.status(target)?;
         let identity = [device.into(), number, links.into(), pair(mode, USER_ID), USER_ID.into()];
-        let extent = [u64::from(major << 8 | minor), size, PAGE, size.div_ceil(PAGE) * 8];
+        let extent = [u64::from(represents.0 << 8 | represents.1), size, PAGE, blocks];
         self.write_words(
             address,
-            &[&identity[..], &extent, &accessed, &modified, &modified, &[0; 3]].concat(),
+            &[&identity[..], &extent, times.as_flattened(), &[0; 3]].concat(),
         )?;
         Ok(0)
     }
 
-    pub(super) fn statx(&mut self, at: i32, path: u64, flags: u32, address: u64) -> Outcome {
+    pub(super) fn statx(
+        &mut self,
+        at: i32,
+        path: u64,
+        flags: u32,
+        mask: u32,
+        address: u64,
+    ) -> Outcome {
         const STATX_BASIC_STATS: u32 = 0x7ff;
-        let Status {
-            device,
-            number,
-            links,
-            mode,
-            represents: (major, minor),
-            size,
-            accessed,
-            modified,
-        } = self.status(at, path, flags)?;
+        const STATX_RESERVED: u32 = 1 << 31;
+        ensure(mask & STATX_RESERVED == 0 && !flags & AT_STATX_SYNC_TYPE != 0, EINVAL)?;
+        let Status { device, number, links, mode, represents, size, blocks, times } =
+            self.status(Target::Named(at, path, flags))?;
         let head =
             [pair(STATX_BASIC_STATS, PAGE as u32), 0, pair(links, USER_ID), pair(USER_ID, mode)];
-        let extent = [number, size, size.div_ceil(PAGE) * 8, 0];
-        let devices = [pair(major, minor), pair(0, device)];
+        let (extent, [accessed, modified, changed]) = ([number, size, blocks, 0], times);
+        let devices = [pair(represents.0, represents.1), pair(0, device)];
         self.write_words(
             address,
-            &[&head[..], &extent, &accessed, &[0; 2], &modified, &modified, &devices, &[0; 14]]
+            &[&head[..], &extent, &accessed, &[0; 2], &changed, &modified, &devices, &[0; 14]]
                 .concat(),
         )?;
         Ok(0)
     }
 
-    pub(super) fn stat_file_system(
-        &mut self,
-        at: i32,
-        path: u64,
-        address: u64,
-        flags: u32,
-    ) -> Outcome {
+    pub(super) fn stat_file_system(&mut self, target: Target, address: u64) -> Outcome {
         const TMPFS_MAGIC: u64 = 0x0102_1994;
-        const BLOCKS: u64 = 1 << 24;
-        let id = self.inode_at(at, path, flags)?;
-        let read_only = (!self.tree[id].is_writable).into();
-        let counts = [BLOCKS; 5];
-        self.write_words(
-            address,
-            &[&[TMPFS_MAGIC, PAGE][..], &counts, &[0, 255, PAGE, read_only], &[0; 4]].concat(),
-        )?;
+        const ST_VALID: u64 = 0x20;
+        const ST_RELATIME: u64 = 0x1000;
+        let id = self.find(target)?;
+        let file_type = self.anonymous_file(id, target)?.map(|identity| identity.file_type);
+        let magic = match (file_type, self.file_system_name(id)) {
+            (Some(S_IFIFO), _) => 0x5049_5045,
+            (Some(S_IFSOCK), _) => 0x534f_434b,
+            (Some(0), _) => 0x0904_1934,
+            (None, Some(b"proc")) => 0x9fa0,
+            (None, Some(b"sys")) => 0x6265_6572,
+            _ if self.tree.path(id).starts_with(b"/dev/pts") => 0x1cd1,
+            _ => TMPFS_MAGIC,
+        };
+        let (inode, total) = (&self.tree[id], self.capacity(id) / PAGE);
+        let used = if inode.mount.is_some() { 0 } else { self.memory.pool.in_use() / PAGE };
+        let (free, unused) =
+            (total.saturating_sub(used), MAX_INODES.saturating_sub(self.tree.inode_count()));
+        let counts = [total, free, free, MAX_INODES as u64, unused as u64];
+        let counts = if magic == TMPFS_MAGIC { counts } else { [0; 5] };
+        let is_read_only = magic == TMPFS_MAGIC && !inode.is_writable;
+        let device = inode.mount.map_or(2, |mount| 3 + mount as u64);
+        let rest =
+            [device, NAME_MAX as u64, PAGE, ST_VALID | ST_RELATIME | u64::from(is_read_only)];
+        self.write_words(address, &[&[magic, PAGE][..], &counts, &rest, &[0; 4]].concat())?;
         Ok(0)
     }
 
     pub(super) fn access(&mut self, at: i32, path: u64, wanted: u32, flags: u32) -> Outcome {
+        const AT_EACCESS: u32 = 0x200;
         ensure(wanted < 8, EINVAL)?;
-        let id = self.inode_at(at, path, flags)?;
-        let inode = &self.tree[id];
-        let is_stored = matches!(inode.kind.file_type(), S_IFREG | S_IFDIR);
-        ensure(wanted & MAY_WRITE == 0 || inode.is_writable || !is_stored, EROFS)?;
-        Ok(ensure(inode.permits(wanted), EACCES).and(Ok(0))?)
-    }
-
-    pub(super) fn change_mode(&mut self, at: i32, path: u64, mode: u32, flags: u32) -> Outcome {
-        let id = self.inode_at(at, path, flags)?;
-        ensure(!matches!(self.tree[id].kind, Kind::Link(_)), EOPNOTSUPP)?;
-        Ok(self.set_mode(id, mode).and(Ok(0))?)
-    }
-
-    pub(super) fn change_owner(
-        &mut self,
-        at: i32,
-        path: u64,
-        ids: [i32; 2],
-        flags: u32,
-    ) -> Outcome {
-        self.inode_at(at, path, flags)?;
-        self.keep_ids(&ids)
-    }
-
-    /// Without a `unit`, the times are whole seconds.
-    pub(super) fn change_times(
-        &mut self,
-        at: i32,
-        path: u64,
-        times: u64,
-        unit: Option<Unit>,
-        flags: u32,
-    ) -> Outcome {
-        let id = self.inode_at(
-            at,
-            path,
-            if path == 0 && at != AT_FDCWD { AT_EMPTY_PATH } else { flags },
-        )?;
-        let given = match unit {
-            _ if times == 0 => [0, UTIME_NOW, 0, UTIME_NOW],
-            None => {
-                self.read_words(times).map(|[accessed, modified]| [accessed, 0, modified, 0])?
-            }
-            Some(_) => self.read_words(times)?,
-        };
-        if matches!(self.tree[id].kind.file_type(), S_IFREG | S_IFDIR) {
-            self.check_writable(id, b"")?;
-        }
-        let (now, scale) = (self.real_time(), unit.map_or(1, Unit::nanoseconds));
-        let time = |seconds: u64, fraction: u64, old: i128| match fraction {
-            UTIME_NOW => Ok(now.into()),
-            UTIME_OMIT => Ok(old),
-            _ if fraction >= SECOND / scale => Err(EINVAL),
-            _ => Ok(i128::from(seconds as i64) * i128::from(SECOND) + i128::from(fraction * scale)),
-        };
-        let inode = &mut self.tree[id];
-        (inode.accessed, inode.modified) =
-            (time(given[0], given[1], inode.accessed)?, time(given[2], given[3], inode.modified)?);
-        Ok(0)
+        let id = self.find(Target::Named(at, path, flags & !AT_EACCESS))?;
+        let is_stored = self.tree[id].is_stored() || self.tree[id].is_directory();
+        ensure(wanted & MAY_WRITE == 0 || !is_stored || self.is_writable(id), EROFS)?;
+        Ok(ensure(self.tree[id].permits(wanted), EACCES).and(Ok(0))?)
     }
 }

@@ -6,12 +6,13 @@ use polyemu_isa::linux::syscall as number;
 use super::clone::{CLONE_VFORK, CLONE_VM};
 use super::io::Buffers::{One, Vector};
 use super::macros::{calls, narrow};
+use super::metadata::Target::{Located, Named, Open};
 use super::paths::AT_REMOVEDIR;
 use super::priority::priorities;
 use super::signals::check_set_size;
 use super::time::{CLOCK_MONOTONIC, CLOCK_REALTIME, Unit};
 use crate::kernel::files::{O_CREAT, O_TRUNC, O_WRONLY};
-use crate::kernel::fs::{AT_EMPTY_PATH, AT_FDCWD as CWD, AT_SYMLINK_NOFOLLOW as NOFOLLOW};
+use crate::kernel::fs::{AT_FDCWD as CWD, AT_SYMLINK_NOFOLLOW as NOFOLLOW};
 use crate::kernel::strace::Argument;
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, USER_ID, ensure};
 use crate::{Notice, Signal};
@@ -52,19 +53,25 @@ calls! { k;
     VMSPLICE(fd: Int, buffers: Vectors, n: Size, flags: Flags) =>
         k.splice_memory(fd, Vector(buffers, n), flags),
     SENDFILE(to: Int, from: Int, at: Ptr, size: Size) => k.send_file(to, from, at, size),
-    COPY_FILE_RANGE(from: Int, at: Ptr, to: Int, to_at: Ptr, size: Size, _: Flags) =>
-        k.copy_between(from, at, to, to_at, size),
-    FSYNC | FDATASYNC | SYNCFS | FADVISE64 | READAHEAD | SYNC_FILE_RANGE(fd: Int) =>
-        k.check_open(fd),
-    SYNC() => k.nothing(),
+    COPY_FILE_RANGE(from: Int, at: Ptr, to: Int, to_at: Ptr, size: Size, flags: Flags) =>
+        k.copy_range([from, to], [at, to_at], size, flags),
+    FSYNC | FDATASYNC(fd: Int) => k.synchronise_file(fd),
+    SYNC_FILE_RANGE(fd: Int, offset: Long, size: Long, flags: Flags) =>
+        k.synchronise_range(fd, offset as i64, size as i64, flags),
+    SYNCFS(fd: Int) => k.usable_file(fd).map(|_| k.synchronise_all())?,
+    SYNC() => k.synchronise_all(),
+    FADVISE64(fd: Int, _: Long, size: Long, advice: Int) => k.advise_file(fd, size as i64, advice),
+    READAHEAD(fd: Int, _: Long, _: Size) => k.read_ahead(fd),
 
     OPEN(path: Path, flags: Open, mode: Mode) => k.open(CWD, path, flags, mode),
     OPENAT(at: At, path: Path, flags: Open, mode: Mode) => k.open(at, path, flags, mode),
+    OPENAT2(at: At, path: Path, how: OpenHow, size: Size) => k.open_strictly(at, path, how, size),
     CREAT(path: Path, mode: Mode) => k.open(CWD, path, O_CREAT | O_WRONLY | O_TRUNC, mode),
     MEMFD_CREATE(name: Path, flags: Flags) => k.create_memory_file(name, flags),
-    TRUNCATE(path: Path, size: Long) => k.truncate(path, size),
-    FTRUNCATE(fd: Int, size: Long) => k.truncate_open(fd, size),
-    FALLOCATE(fd: Int, mode: Flags, offset: Long, size: Long) => k.allocate(fd, mode, offset, size),
+    TRUNCATE(path: Path, size: Long) => k.truncate(path, size as i64),
+    FTRUNCATE(fd: Int, size: Long) => k.truncate_open(fd, size as i64),
+    FALLOCATE(fd: Int, mode: Flags, offset: Long, size: Long) =>
+        k.allocate(fd, mode, offset as i64, size as i64),
 
     CLOSE(fd: Int) => k.close(fd),
     CLOSE_RANGE(first: Int, last: Int, flags: Flags) =>
@@ -81,40 +88,65 @@ calls! { k;
     EVENTFD(count: Int) => k.make_event(count as u32, 0),
     EVENTFD2(count: Int, flags: Flags) => k.make_event(count as u32, flags),
 
-    STAT(path: Path, to: Ptr) => k.stat(CWD, path, to, 0),
-    LSTAT(path: Path, to: Ptr) => k.stat(CWD, path, to, NOFOLLOW),
-    FSTAT(fd: Int, to: Ptr) => k.check_open(fd).and_then(|_| k.stat(fd, 0, to, AT_EMPTY_PATH)),
-    NEWFSTATAT(at: At, path: Path, to: Ptr, flags: Flags) => k.stat(at, path, to, flags),
-    STATX(at: At, path: Path, flags: Flags, _: Flags, to: Ptr) => k.statx(at, path, flags, to),
-    STATFS(path: Path, to: Ptr) => k.stat_file_system(CWD, path, to, 0),
-    FSTATFS(fd: Int, to: Ptr) => k.stat_file_system(fd, 0, to, AT_EMPTY_PATH),
+    STAT(path: Path, to: Ptr) => k.stat(Named(CWD, path, 0), to),
+    LSTAT(path: Path, to: Ptr) => k.stat(Named(CWD, path, NOFOLLOW), to),
+    FSTAT(fd: Int, to: Ptr) => k.stat(Located(fd), to),
+    NEWFSTATAT(at: At, path: Path, to: Ptr, flags: Flags) => k.stat(Named(at, path, flags), to),
+    STATX(at: At, path: Path, flags: Flags, mask: Flags, to: Ptr) =>
+        k.statx(at, path, flags, mask, to),
+    STATFS(path: Path, to: Ptr) => k.stat_file_system(Named(CWD, path, 0), to),
+    FSTATFS(fd: Int, to: Ptr) => k.stat_file_system(Located(fd), to),
     ACCESS(path: Path, mode: Flags) => k.access(CWD, path, mode, 0),
     FACCESSAT(at: At, path: Path, mode: Flags) => k.access(at, path, mode, 0),
     FACCESSAT2(at: At, path: Path, mode: Flags, flags: Flags) => k.access(at, path, mode, flags),
-    CHMOD(path: Path, mode: Mode) => k.change_mode(CWD, path, mode, 0),
-    FCHMOD(fd: Int, mode: Mode) => k.change_mode(fd, 0, mode, AT_EMPTY_PATH),
-    FCHMODAT(at: At, path: Path, mode: Mode) => k.change_mode(at, path, mode, 0),
-    FCHMODAT2(at: At, path: Path, mode: Mode, flags: Flags) => k.change_mode(at, path, mode, flags),
-    CHOWN(path: Path, user: Int, group: Int) => k.change_owner(CWD, path, [user, group], 0),
-    LCHOWN(path: Path, user: Int, group: Int) => k.change_owner(CWD, path, [user, group], NOFOLLOW),
-    FCHOWN(fd: Int, user: Int, group: Int) => k.change_owner(fd, 0, [user, group], AT_EMPTY_PATH),
+    CHMOD(path: Path, mode: Mode) => k.change_mode(Named(CWD, path, 0), mode),
+    FCHMOD(fd: Int, mode: Mode) => k.change_mode(Open(fd), mode),
+    FCHMODAT(at: At, path: Path, mode: Mode) => k.change_mode(Named(at, path, 0), mode),
+    FCHMODAT2(at: At, path: Path, mode: Mode, flags: Flags) =>
+        k.change_mode(Named(at, path, flags), mode),
+    CHOWN(path: Path, user: Int, group: Int) => k.change_owner(Named(CWD, path, 0), [user, group]),
+    LCHOWN(path: Path, user: Int, group: Int) =>
+        k.change_owner(Named(CWD, path, NOFOLLOW), [user, group]),
+    FCHOWN(fd: Int, user: Int, group: Int) => k.change_owner(Open(fd), [user, group]),
     FCHOWNAT(at: At, path: Path, user: Int, group: Int, flags: Flags) =>
-        k.change_owner(at, path, [user, group], flags),
+        k.change_owner(Named(at, path, flags), [user, group]),
     UTIME(path: Path, times: Ptr) => k.change_times(CWD, path, times, None, 0),
     UTIMES(path: Path, times: Ptr) => k.change_times(CWD, path, times, Some(Unit::Micro), 0),
+    FUTIMESAT(at: At, path: Path, times: Ptr) =>
+        k.change_times(at, path, times, Some(Unit::Micro), 0),
     UTIMENSAT(at: At, path: Path, times: Ptr, flags: Flags) =>
         k.change_times(at, path, times, Some(Unit::Nano), flags),
-    GETXATTR | LGETXATTR | SETXATTR | LSETXATTR | REMOVEXATTR | LREMOVEXATTR(_: Path, _: Path) =>
-        Err(EOPNOTSUPP.into()),
-    FGETXATTR | FSETXATTR | FREMOVEXATTR(_: Int, _: Path) => Err(EOPNOTSUPP.into()),
-    LISTXATTR | LLISTXATTR(_: Path) => k.nothing(),
-    FLISTXATTR(fd: Int) => k.check_open(fd),
+
+    GETXATTR(path: Path, name: Path, to: Filled, size: Size) =>
+        k.get_attribute(Named(CWD, path, 0), name, to, size),
+    LGETXATTR(path: Path, name: Path, to: Filled, size: Size) =>
+        k.get_attribute(Named(CWD, path, NOFOLLOW), name, to, size),
+    FGETXATTR(fd: Int, name: Path, to: Filled, size: Size) =>
+        k.get_attribute(Open(fd), name, to, size),
+    SETXATTR(path: Path, name: Path, value: Bytes, size: Size, flags: Flags) =>
+        k.set_attribute(Named(CWD, path, 0), name, value, size, flags),
+    LSETXATTR(path: Path, name: Path, value: Bytes, size: Size, flags: Flags) =>
+        k.set_attribute(Named(CWD, path, NOFOLLOW), name, value, size, flags),
+    FSETXATTR(fd: Int, name: Path, value: Bytes, size: Size, flags: Flags) =>
+        k.set_attribute(Open(fd), name, value, size, flags),
+    LISTXATTR(path: Path, to: Filled, size: Size) => k.list_attributes(Named(CWD, path, 0), to, size),
+    LLISTXATTR(path: Path, to: Filled, size: Size) =>
+        k.list_attributes(Named(CWD, path, NOFOLLOW), to, size),
+    FLISTXATTR(fd: Int, to: Filled, size: Size) => k.list_attributes(Open(fd), to, size),
+    REMOVEXATTR(path: Path, name: Path) => k.remove_attribute(Named(CWD, path, 0), name),
+    LREMOVEXATTR(path: Path, name: Path) => k.remove_attribute(Named(CWD, path, NOFOLLOW), name),
+    FREMOVEXATTR(fd: Int, name: Path) => k.remove_attribute(Open(fd), name),
+
+    INOTIFY_INIT() => k.create_inotify(0),
+    INOTIFY_INIT1(flags: Flags) => k.create_inotify(flags),
+    INOTIFY_ADD_WATCH(fd: Int, path: Path, mask: Events) => k.add_inotify_watch(fd, path, mask as u32),
+    INOTIFY_RM_WATCH(fd: Int, watch: Int) => k.remove_inotify_watch(fd, watch),
 
     GETDENTS(fd: Int, to: Ptr, size: Int) => k.read_directory(fd, to, size as u32, false),
     GETDENTS64(fd: Int, to: Ptr, size: Int) => k.read_directory(fd, to, size as u32, true),
     GETCWD(to: Filled, size: Size) => k.working_directory(to, size),
-    CHDIR(path: Path) => k.change_directory(CWD, path, 0),
-    FCHDIR(fd: Int) => k.change_directory(fd, 0, AT_EMPTY_PATH),
+    CHDIR(path: Path) => k.on(Named(CWD, path, 0), Kernel::change_directory),
+    FCHDIR(fd: Int) => k.on(Located(fd), Kernel::change_directory),
     MKDIR(path: Path, mode: Mode) => k.make_directory_at(CWD, path, mode),
     MKDIRAT(at: At, path: Path, mode: Mode) => k.make_directory_at(at, path, mode),
     MKNOD(path: Path, mode: Mode) => k.make_node(CWD, path, mode),
@@ -252,7 +284,7 @@ calls! { k;
     SET_ROBUST_LIST(head: Ptr, size: Size) => k.set_robust_list(head, size),
     GET_ROBUST_LIST(thread: Int, head: Ptr, size: Ptr) => k.get_robust_list(thread, head, size),
     // Libraries try these first, and do without.
-    CLONE3 | RSEQ | OPENAT2 | IO_URING_SETUP | GET_MEMPOLICY | PKEY_ALLOC(_: Ptr) =>
+    CLONE3 | RSEQ | IO_URING_SETUP | GET_MEMPOLICY | PKEY_ALLOC(_: Ptr) =>
         Err(ENOSYS.into()),
 
     RT_SIGACTION(signal: Sig, new: Ptr, old: Ptr, size: Size) =>

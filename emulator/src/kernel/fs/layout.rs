@@ -1,18 +1,11 @@
 //! The tree that a machine starts with.
 
-use std::path::Path;
-
-use super::resolve::describe;
+use super::holes::Extents;
 use super::{AT_FDCWD, Inode, InodeId, Kind, ROOT, S_IFREG};
-use crate::host::{Entry, Folder};
 use crate::kernel::Kernel;
 use crate::kernel::kinds::device::Device;
 use crate::memory::{Content, Handle, Origin};
 use crate::{Mount, WORKING_DIRECTORY};
-
-/// What a dynamic program sees of an x86-64 Linux host, read-only.
-pub const SYSTEM_PATHS: [&str; 7] =
-    ["/usr", "/bin", "/sbin", "/lib", "/lib64", "/etc/alternatives", "/etc/ld.so.cache"];
 
 const DEVICES: [(&str, Device); 5] = [
     ("/dev/null", Device::Null),
@@ -42,21 +35,27 @@ const FIXED_FILES: [(&str, &str); 9] = [
     ("/sys/devices/system/cpu/possible", "0\n"),
 ];
 
-/// A guest path from the root, without `.` and `..`; a relative one starts at the working directory.
-pub fn absolute(path: &str) -> String {
-    let start = if path.starts_with('/') { "" } else { WORKING_DIRECTORY };
-    let mut names = Vec::new();
-    for name in start.split('/').chain(path.split('/')) {
-        match name {
-            "" | "." => {}
-            ".." => drop(names.pop()),
-            _ => names.push(name),
-        }
-    }
-    format!("/{}", names.join("/"))
-}
-
 impl Kernel {
+    /// The directory that the first process starts in.
+    fn first_directory(&self) -> &str {
+        self.options.working_directory.as_deref().unwrap_or(WORKING_DIRECTORY)
+    }
+
+    /// A guest path from the root, without `.` and `..`; a relative one starts at the first working
+    /// directory.
+    pub(in crate::kernel) fn absolute(&self, path: &str) -> String {
+        let start = if path.starts_with('/') { "" } else { self.first_directory() };
+        let mut names = Vec::new();
+        for name in start.split('/').chain(path.split('/')) {
+            match name {
+                "" | "." => {}
+                ".." => drop(names.pop()),
+                _ => names.push(name),
+            }
+        }
+        format!("/{}", names.join("/"))
+    }
+
     /// The directory at an absolute path, which is made in memory as far as it is missing.
     fn make_directory(&mut self, path: &str) -> Result<InodeId, String> {
         let mut directory = ROOT;
@@ -80,7 +79,7 @@ impl Kernel {
 
     /// Puts `inode` at `path`, over whatever is there.
     pub(super) fn graft(&mut self, path: &str, inode: Inode) -> Result<InodeId, String> {
-        let path = absolute(path);
+        let path = self.absolute(path);
         let (above, name) = path.rsplit_once('/').unwrap_or_default();
         if name.is_empty() {
             if !inode.is_directory() {
@@ -94,60 +93,19 @@ impl Kernel {
     }
 
     fn exists(&mut self, path: &str) -> Option<InodeId> {
-        self.resolve(AT_FDCWD, absolute(path).as_bytes(), true).ok()?.inode
+        self.resolve(AT_FDCWD, self.absolute(path).as_bytes(), true).ok()?.inode
     }
 
-    fn mount(
-        &mut self,
-        host: &Path,
-        guest: &str,
-        is_writable: bool,
-        is_system: bool,
-    ) -> Result<(), String> {
-        let opened = self.host.ask(|outside| {
-            let folder = Folder::open(host).map_err(|error| error.to_string())?;
-            let entry = folder.entry(&[]).map_err(|error| error.to_string())?;
-            outside.folders.push(folder);
-            Ok::<(usize, Entry), String>((outside.folders.len() - 1, entry))
-        });
-        let (index, entry) =
-            opened.map_err(|why| format!("cannot open {}: {why}", host.display()))?;
-        let (kind, mode) = describe(entry);
-        self.graft(
-            guest,
-            Inode { mount: Some(index), is_writable, is_system, ..Inode::new(kind, mode) },
-        )
-        .map(drop)
+    fn inode_for(&self, content: Handle, mode: u32) -> Inode {
+        let extents = Extents::dense(self.memory.contents[&content].size());
+        Inode { extents, ..Inode::new(Kind::File(content), mode) }
     }
 
-    pub(in crate::kernel) fn mount_host_system(&mut self) -> Result<(), String> {
-        for path in SYSTEM_PATHS {
-            match std::fs::read_link(path) {
-                Ok(target) => {
-                    let link =
-                        Inode::new(Kind::Link(target.into_os_string().into_encoded_bytes()), 0o777);
-                    self.graft(path, link)?;
-                }
-                Err(_) if Path::new(path).exists() => {
-                    self.mount(Path::new(path), path, false, true)?
-                }
-                Err(_) => {}
-            }
-        }
-        Ok(())
-    }
-
-    pub(in crate::kernel) fn mount_system_root(&mut self, folder: &Path) -> Result<(), String> {
-        self.mount(folder, "/", false, true)
-    }
-
-    pub(super) fn file_of(&mut self, path: &str, bytes: Vec<u8>) -> Kind {
+    pub(super) fn file_of(&mut self, path: &str, bytes: Vec<u8>, mode: u32) -> Inode {
         let size = bytes.len() as u64;
-        Kind::File(self.memory.contents.add(Content::new(
-            absolute(path),
-            Origin::Bytes(bytes.into()),
-            size,
-        )))
+        let content = Content::new(self.absolute(path), Origin::Bytes(bytes.into()), size);
+        let content = self.memory.contents.add(content);
+        self.inode_for(content, mode)
     }
 
     /// Adds everything but the system's folders.
@@ -157,15 +115,13 @@ impl Kernel {
         files: Vec<(String, Vec<u8>)>,
     ) -> Result<(), String> {
         let mut mounts: Vec<_> =
-            mounts.iter().map(|mount| (absolute(&mount.guest), mount)).collect();
+            mounts.iter().map(|mount| (self.absolute(&mount.guest), mount)).collect();
         // A folder comes before those that are mounted inside it.
         mounts.sort_by(|a, b| a.0.cmp(&b.0));
         let (at_root, below_root) =
             mounts.split_at(mounts.partition_point(|(guest, _)| guest == "/"));
         let mount_all = |kernel: &mut Kernel, mounts: &[(String, &Mount)]| {
-            mounts.iter().try_for_each(|(guest, mount)| {
-                kernel.mount(&mount.host, guest, mount.writable, false)
-            })
+            mounts.iter().try_for_each(|(_, mount)| kernel.mount(mount, false))
         };
         let scratch = |mode| Inode { is_writable: true, ..Inode::new(Kind::directory(), mode) };
         mount_all(self, at_root)?;
@@ -175,7 +131,9 @@ impl Kernel {
         for path in ["/tmp", "/dev/shm"] {
             self.graft(path, scratch(0o1777))?;
         }
-        self.graft(WORKING_DIRECTORY, scratch(0o755))?;
+        if self.options.working_directory.is_none() {
+            self.graft(WORKING_DIRECTORY, scratch(0o755))?;
+        }
         let terminal = self.terminals.console().map(|_| ("/dev/tty", Device::Terminal));
         for (path, device) in DEVICES.into_iter().chain(terminal) {
             self.graft(path, Inode::new(Kind::Device(device), 0o666))?;
@@ -184,8 +142,8 @@ impl Kernel {
             self.graft(path, Inode::new(Kind::Link(target.into()), 0o777))?;
         }
         for (path, text) in FIXED_FILES {
-            let kind = self.file_of(path, text.into());
-            self.graft(path, Inode::new(kind, 0o444))?;
+            let file = self.file_of(path, text.into(), 0o444);
+            self.graft(path, file)?;
         }
         self.lay_out_proc()?;
         self.lay_out_network()?;
@@ -196,10 +154,10 @@ impl Kernel {
             } else {
                 0o644
             };
-            let kind = self.file_of(&path, bytes);
-            self.graft(&path, Inode { is_writable: true, ..Inode::new(kind, mode) })?;
+            let file = self.file_of(&path, bytes, mode);
+            self.graft(&path, Inode { is_writable: true, ..file })?;
         }
-        self.tree.home = self.make_directory(WORKING_DIRECTORY)?;
+        self.tree.home = self.make_directory(&self.absolute("."))?;
         self.process_mut().directory = self.tree.home;
         Ok(())
     }
@@ -212,6 +170,7 @@ impl Kernel {
     ) -> Result<InodeId, String> {
         let found = self.exists(path).filter(|&id| self.tree[id].kind.file_type() == S_IFREG);
         self.notices.clear();
-        found.map_or_else(|| self.graft(path, Inode::new(Kind::File(content.clone()), 0o755)), Ok)
+        self.refusals = Default::default();
+        found.map_or_else(|| self.graft(path, self.inode_for(content.clone(), 0o755)), Ok)
     }
 }

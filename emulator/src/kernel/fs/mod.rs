@@ -6,131 +6,40 @@
 
 mod change;
 mod data;
+mod holes;
+mod inode;
 mod layout;
+mod lookup;
+mod mounts;
 mod network;
+mod notes;
 mod proc;
 mod python;
+mod refusals;
+mod rename;
+mod replaced;
 mod resolve;
+pub mod seals;
+pub mod watches;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Index, IndexMut};
 
-pub use data::HostFile;
-pub use layout::{SYSTEM_PATHS, absolute};
+pub use data::{HostFile, LARGEST_FILE};
+pub use inode::*;
+pub use mounts::SYSTEM_PATHS;
 pub use proc::Generated;
-pub use resolve::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, Place};
+pub use refusals::Refusals;
+pub use resolve::*;
 
-use super::clock::START_TIME;
-use super::kinds::device::Device;
-use super::kinds::pipe::PipeId;
-use crate::memory::Handle;
+use crate::host::Identity;
 
 pub type InodeId = u64;
 pub const ROOT: InodeId = 2;
+pub const MAX_INODES: usize = 1 << 21;
 
-pub const S_IFMT: u32 = 0o170000;
-pub const S_IFSOCK: u32 = 0o140000;
-pub const S_IFLNK: u32 = 0o120000;
-pub const S_IFREG: u32 = 0o100000;
-pub const S_IFDIR: u32 = 0o040000;
-pub const S_IFCHR: u32 = 0o020000;
-pub const S_IFIFO: u32 = 0o010000;
-pub const MAY_READ: u32 = 4;
-pub const MAY_WRITE: u32 = 2;
-pub const MAY_EXECUTE: u32 = 1;
-
-#[derive(Clone)]
-pub enum Kind {
-    /// For a host folder, only the entries that were looked up.
-    Directory(BTreeMap<Vec<u8>, InodeId>),
-    File(Handle),
-    HostFile(HostFile),
-    Link(Vec<u8>),
-    Device(Device),
-    Fifo(Option<PipeId>),
-    /// The name of a Unix socket.
-    Socket,
-    /// A device, socket or pipe of the host, which cannot be opened.
-    Foreign,
-    Generated(Generated),
-    /// The links of /proc/self, which lead straight to an inode or an open file.
-    Executable,
-    WorkingDirectory,
-    Descriptor(i32),
-}
-
-impl Kind {
-    pub fn directory() -> Kind {
-        Kind::Directory(BTreeMap::new())
-    }
-
-    pub fn file_type(&self) -> u32 {
-        match self {
-            Kind::Directory(_) => S_IFDIR,
-            Kind::File(_) | Kind::HostFile(_) | Kind::Generated(_) => S_IFREG,
-            Kind::Link(_) | Kind::Executable | Kind::WorkingDirectory | Kind::Descriptor(_) => {
-                S_IFLNK
-            }
-            Kind::Device(_) => S_IFCHR,
-            Kind::Fifo(_) => S_IFIFO,
-            Kind::Socket | Kind::Foreign => S_IFSOCK,
-        }
-    }
-}
-
-#[derive(Clone)]
-pub struct Inode {
-    pub kind: Kind,
-    /// Without the file type.
-    pub mode: u32,
-    /// The number of names that it has.
-    pub links: u32,
-    /// The open files and processes that keep it alive.
-    pub holds: u32,
-    pub accessed: i128,
-    pub modified: i128,
-    /// Where it was last seen.
-    pub parent: InodeId,
-    pub name: Vec<u8>,
-    /// The index of the host folder that holds it.
-    pub mount: Option<usize>,
-    pub is_writable: bool,
-    /// It is part of /usr, /lib and their kin.
-    pub is_system: bool,
-}
-
-impl Inode {
-    pub fn new(kind: Kind, mode: u32) -> Inode {
-        Inode {
-            kind,
-            mode,
-            links: 0,
-            holds: 0,
-            accessed: START_TIME.into(),
-            modified: START_TIME.into(),
-            parent: ROOT,
-            name: Vec::new(),
-            mount: None,
-            is_writable: false,
-            is_system: false,
-        }
-    }
-
-    /// A new inode that lives where `self`, a directory, does.
-    pub fn child(&self, kind: Kind, mode: u32) -> Inode {
-        let Inode { mount, is_writable, is_system, .. } = *self;
-        Inode { mount, is_writable, is_system, ..Inode::new(kind, mode) }
-    }
-
-    pub fn is_directory(&self) -> bool {
-        matches!(self.kind, Kind::Directory(_))
-    }
-
-    /// The guest's user owns everything.
-    pub fn permits(&self, access: u32) -> bool {
-        self.mode >> 6 & access == access
-    }
-}
+/// The index of a mounted folder, and the names that lead from there to something in it.
+type HostPlace = (usize, Vec<Vec<u8>>);
 
 #[derive(Clone)]
 pub struct Tree {
@@ -141,19 +50,33 @@ pub struct Tree {
     /// /proc and /proc/self/fd, whose entries depend on who asks.
     processes: InodeId,
     descriptors: InodeId,
+    /// For each mounted folder, its inode and the names of its path on the host.
+    roots: Vec<(InodeId, Vec<Vec<u8>>)>,
+    /// The writable files that had several names on the host when they were met.
+    shared: BTreeMap<Identity, InodeId>,
+    /// Names that the guest has removed, though the host was left alone.
+    hidden: BTreeSet<(InodeId, Vec<u8>)>,
+    /// Directories that were removed. Some may still be a working directory, or a parent.
+    removed: Vec<InodeId>,
+    /// The bytes of all extended attributes.
+    pub attribute_bytes: usize,
     pub system_paths_used: BTreeSet<String>,
 }
 
 impl Default for Tree {
     fn default() -> Tree {
-        let inodes =
-            BTreeMap::from([(ROOT, Inode { links: 1, ..Inode::new(Kind::directory(), 0o755) })]);
+        let root = Inode { links: 1, ..Inode::new(Kind::directory(), 0o755) };
         Tree {
-            inodes,
+            inodes: BTreeMap::from([(ROOT, root)]),
             last_number: ROOT,
             home: ROOT,
             processes: 0,
             descriptors: 0,
+            roots: Vec::new(),
+            shared: BTreeMap::new(),
+            hidden: BTreeSet::new(),
+            removed: Vec::new(),
+            attribute_bytes: 0,
             system_paths_used: BTreeSet::new(),
         }
     }
@@ -186,20 +109,46 @@ impl Tree {
         id
     }
 
+    pub fn inode_count(&self) -> usize {
+        self.inodes.len()
+    }
+
     fn entry(&self, directory: InodeId, name: &[u8]) -> Option<InodeId> {
         let Kind::Directory(entries) = &self[directory].kind else { return None };
         entries.get(name).copied()
     }
 
-    /// Gives `id` a name, which is taken from whatever had it.
-    fn enter(&mut self, directory: InodeId, name: &[u8], id: InodeId) {
+    /// Adds an entry to a directory, without counting it as a link.
+    fn attach(&mut self, directory: InodeId, name: &[u8], id: InodeId) {
         let inode = &mut self[id];
-        (inode.parent, inode.name) = (directory, name.to_vec());
-        inode.links += 1;
-        self.forget(directory, name);
+        let former = (inode.parent, std::mem::replace(&mut inode.name, name.to_vec()));
+        inode.parent = directory;
+        if self.entry(former.0, &former.1) == Some(id) {
+            self[id].other_names.insert(former);
+        }
         if let Kind::Directory(entries) = &mut self[directory].kind {
             entries.insert(name.to_vec(), id);
         }
+    }
+
+    /// Undoes [`Tree::attach`].
+    fn detach(&mut self, directory: InodeId, name: &[u8]) -> Option<InodeId> {
+        let Kind::Directory(entries) = &mut self[directory].kind else { return None };
+        let id = entries.remove(name)?;
+        let inode = &mut self[id];
+        if !inode.other_names.remove(&(directory, name.to_vec()))
+            && let Some(other) = inode.other_names.pop_first()
+        {
+            (inode.parent, inode.name) = other;
+        }
+        Some(id)
+    }
+
+    /// Gives `id` a name, which is taken from whatever had it.
+    fn enter(&mut self, directory: InodeId, name: &[u8], id: InodeId) {
+        self[id].links += 1;
+        self.forget(directory, name);
+        self.attach(directory, name, id);
     }
 
     fn put(&mut self, directory: InodeId, name: &[u8], inode: Inode) -> InodeId {
@@ -209,12 +158,15 @@ impl Tree {
     }
 
     fn forget(&mut self, directory: InodeId, name: &[u8]) {
-        if let Kind::Directory(entries) = &mut self[directory].kind
-            && let Some(id) = entries.remove(name)
-        {
-            self[id].links -= 1;
-            self.collect(id);
+        let Some(id) = self.detach(directory, name) else { return };
+        self[id].links -= 1;
+        if self[id].links == 0 {
+            if let Some(identity) = self[id].shared.clone() {
+                self.shared.remove(&identity);
+            }
+            self.removed.extend(self[id].is_directory().then_some(id));
         }
+        self.collect(id);
     }
 
     pub fn let_go(&mut self, id: InodeId) {
@@ -222,19 +174,43 @@ impl Tree {
         self.collect(id);
     }
 
-    /// Directories stay, as working directories and as parents may still refer to them.
-    fn collect(&mut self, id: InodeId) {
+    /// Directories stay until [`Tree::sweep`].
+    pub fn collect(&mut self, id: InodeId) {
         let inode = &mut self[id];
         if let (0, Kind::HostFile(file)) = (inode.holds, &mut inode.kind) {
             file.close();
         }
-        if inode.holds + inode.links == 0 && !inode.is_directory() {
-            self.inodes.remove(&id);
+        // An entry of a twin that was itself removed may be left.
+        let is_unused = inode.holds + inode.links == 0 && !inode.is_directory();
+        if is_unused && self.entry(self[id].parent, &self[id].name) != Some(id) {
+            self.discard(id);
+        }
+    }
+
+    fn discard(&mut self, id: InodeId) {
+        self.attribute_bytes -= self.inodes.remove(&id).map_or(0, |inode| inode.attribute_bytes());
+    }
+
+    /// Frees the removed directories that nothing refers to, once they are many.
+    fn sweep(&mut self, working_directories: impl Iterator<Item = InodeId>) {
+        if self.removed.len() < 4096 + self.inodes.len() / 2 {
+            return;
+        }
+        let mut needed: BTreeSet<_> = working_directories.chain([self.home]).collect();
+        let is_live = |inode: &Inode| inode.holds + inode.links > 0;
+        needed.extend(self.inodes.iter().filter(|(_, inode)| is_live(inode)).map(|(&id, _)| id));
+        let mut remaining: Vec<_> = needed.iter().copied().collect();
+        while let Some(id) = remaining.pop() {
+            let others = self[id].other_names.iter().map(|name| name.0);
+            remaining.extend(others.chain([self[id].parent]).filter(|&id| needed.insert(id)));
+        }
+        for id in self.removed.extract_if(.., |id| !needed.contains(id)).collect::<Vec<_>>() {
+            self.discard(id);
         }
     }
 
     /// `id` and the directories above it, without the root.
-    fn ancestry(&self, id: InodeId) -> impl Iterator<Item = InodeId> {
+    pub fn ancestry(&self, id: InodeId) -> impl Iterator<Item = InodeId> {
         std::iter::successors(Some(id), |&id| Some(self[id].parent)).take_while(|&id| id != ROOT)
     }
 
@@ -244,13 +220,21 @@ impl Tree {
         [b"/", names.join(&b'/').as_slice()].concat()
     }
 
-    /// The host folder of `id`, and the names that lead from there to it and on to `name`.
-    fn on_host(&self, id: InodeId, name: Option<&[u8]>) -> Option<(usize, Vec<Vec<u8>>)> {
-        let mount = self[id].mount?;
-        let within = self.ancestry(id).take_while(|&id| self[self[id].parent].mount == Some(mount));
-        let names = name.into_iter().chain(within.map(|id| self[id].name.as_slice()));
-        let mut names: Vec<_> = names.map(<[u8]>::to_vec).collect();
-        names.reverse();
-        Some((mount, names))
+    /// Where the host has `id`, or else its entry `name`.
+    fn on_host(&self, mut id: InodeId, name: Option<&[u8]>) -> Option<HostPlace> {
+        let mut names: Vec<_> = name.into_iter().map(<[u8]>::to_vec).collect();
+        loop {
+            match &self[id].home {
+                Home::InParent if self[id].links > 0 => names.push(self[id].name.clone()),
+                Home::At(mount, start) => {
+                    return Some((
+                        *mount,
+                        start.iter().cloned().chain(names.into_iter().rev()).collect(),
+                    ));
+                }
+                _ => return None,
+            }
+            id = self[id].parent;
+        }
     }
 }

@@ -28,8 +28,8 @@ impl Kernel {
     pub(super) fn lay_out_network(&mut self) -> Result<(), String> {
         let usual = std::mem::replace(&mut self.tree.last_number, FIRST_NUMBER);
         for (path, text) in [("/etc/services", SERVICES), ("/etc/protocols", PROTOCOLS)] {
-            let kind = self.file_of(path, text.into());
-            self.graft(path, Inode::new(kind, 0o444))?;
+            let file = self.file_of(path, text.into(), 0o444);
+            self.graft(path, file)?;
         }
         self.graft("/dev/pts", Inode::new(Kind::directory(), 0o755))?;
         self.graft("/dev/ptmx", Inode::new(Kind::Device(Device::Multiplexer), 0o666))?;

@@ -29,7 +29,8 @@ impl Kernel {
             false => self.recorded_time(inode.parent, stem.to_vec()),
         };
         if let Some(seconds) = seconds {
-            self.tree[id].modified = (seconds * SECOND).into();
+            let time = (seconds * SECOND).into();
+            (self.tree[id].modified, self.tree[id].changed) = (time, time);
         }
     }
 

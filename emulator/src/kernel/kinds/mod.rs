@@ -7,6 +7,7 @@ pub mod device;
 pub mod directory;
 pub mod epoll;
 pub mod event;
+pub mod inotify;
 pub mod master;
 pub mod path;
 pub mod pipe;

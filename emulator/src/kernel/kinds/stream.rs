@@ -3,11 +3,11 @@
 use polyemu_isa::linux::errno::ENOTTY;
 
 use super::{FIONREAD, FileKind, Identity, POLLHUP, POLLIN, POLLOUT, events_if};
+use crate::host::read_fully;
 use crate::kernel::files::FileId;
 use crate::kernel::fs::S_IFIFO;
 use crate::kernel::wait::Queue;
 use crate::kernel::{Kernel, Outcome, WAIT};
-use crate::memory::read_fully;
 
 #[derive(Clone, Copy)]
 pub struct Input;
