@@ -15,6 +15,7 @@ test   lcov             lcov         lcov        lcov
 test   lua5.4           lua          lua         -
 test   musl-tools       musl-gcc     musl        -
 test   perl             perl         perl        -
+test   procps           procps-ng    procps-ng   -
 test   sqlite3          sqlite       sqlite      -
 test   gdb              gdb          gdb         -
 test   nasm             nasm         nasm        nasm

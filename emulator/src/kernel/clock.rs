@@ -9,6 +9,7 @@ use super::Kernel;
 use super::files::FileId;
 use super::limits::Resource;
 use super::signals::{SI_KERNEL, SI_TIMER, SIGXCPU, SignalInfo};
+use super::usage::Usage;
 use super::wait::Queue;
 use crate::Signal;
 
@@ -84,6 +85,7 @@ pub struct Clock {
     stepped: u64,
     /// The busy time that has been charged to threads.
     accounted: u64,
+    pub slices: u64,
     pub next_deadline: u64,
     pub timers: BTreeMap<TimerKey, Timer>,
 }
@@ -120,12 +122,14 @@ impl Kernel {
         self.busy_time() - self.clock.accounted
     }
 
-    /// Charges the current thread for the time that it has used.
+    /// Charges the current thread for the time slice that has just ended.
     pub(super) fn account(&mut self) {
-        let used = self.unaccounted_time();
-        self.clock.accounted += used;
-        self.thread_mut().cpu_time += used;
-        self.process_mut().usage.cpu_time += used;
+        let (cpu_time, waits) = (self.unaccounted_time(), self.thread().call.is_some().into());
+        let used = Usage { cpu_time, peak_pages: 0, waits, preemptions: 1 - waits };
+        self.clock.accounted += cpu_time;
+        self.clock.slices += 1;
+        self.thread_mut().usage = self.thread().usage.and(used);
+        self.process_mut().usage = self.process().usage.and(used);
     }
 
     pub(super) fn skip_time(&mut self, duration: u64) {
@@ -143,7 +147,7 @@ impl Kernel {
         let accounted = match base {
             Base::Elapsed => return Some(self.now()),
             Base::Process(id) => self.processes.get(&id)?.usage.cpu_time,
-            Base::Thread(id) => self.live_thread(id)?.cpu_time,
+            Base::Thread(id) => self.live_thread(id)?.usage.cpu_time,
         };
         Some(accounted + if self.is_running(base) { self.unaccounted_time() } else { 0 })
     }

@@ -9,11 +9,15 @@ use crate::{Crash, Ending, Signal};
 
 /// Those that instructions raise: SIGILL, SIGTRAP, SIGBUS, SIGFPE, SIGSEGV and SIGSYS.
 const SYNCHRONOUS: u64 = 0x4000_04d8;
+const SEGV_MAPERR: i32 = 1;
 
 impl Kernel {
     /// Acts at once on a signal that an instruction raised. It cannot be blocked or ignored.
     pub fn raise(&mut self, trap: Trap) {
         let signal = trap.signal;
+        if (signal, trap.code) == (Signal::SEGV, SEGV_MAPERR) && self.grow_down_to(trap.address) {
+            return;
+        }
         if self.thread().blocked & bit(signal) != 0 || self.process().ignores(signal) {
             self.process_mut().action_mut(signal).handler = SIG_DFL;
             self.thread_mut().blocked &= !bit(signal);

@@ -29,6 +29,8 @@ impl Kernel {
         self.cancel_cpu_sleep(id);
         if id == self.current.process {
             self.process_mut().leader = self.threads[&id].attributes.clone();
+        } else {
+            self.forget_in_proc(self.threads[&id].id);
         }
         if let Some(tracee) = &self.threads[&id].tracee {
             self.wake(Queue::Children(tracee.tracer));
@@ -65,15 +67,16 @@ impl Kernel {
         if ending == Ending::Exited(0) {
             self.forgive_refusals();
         }
+        let change = match &ending {
+            Ending::Killed(crash) if self.dump_core(crash.signal) => Change::Dumped(crash.signal),
+            Ending::Killed(crash) => Change::Killed(crash.signal),
+            _ => Change::Exited(ending.status()),
+        };
         let is_alone = self.live_threads().all(|thread| thread.id.process == id);
         if id == FIRST_PROCESS && is_alone {
             // Nothing is torn down, so that the program can still be looked at.
             return self.halt(ending);
         }
-        let change = match &ending {
-            Ending::Killed(crash) => Change::Killed(crash.signal),
-            _ => Change::Exited(ending.status()),
-        };
         let stopped_groups = self.stopped_groups();
         self.abandon_call(self.current.thread);
         self.end_other_threads();
@@ -157,6 +160,7 @@ impl Kernel {
     /// Forgets a process that has ended.
     pub(super) fn reap(&mut self, id: u32) {
         self.processes.remove(&id);
+        self.forget_in_proc(ThreadId { process: id, thread: id });
     }
 
     /// Whether no member of a group has a parent that could make it go on after a stop. That of the

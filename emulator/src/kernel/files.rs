@@ -34,7 +34,7 @@ pub const O_PATH: u32 = 0o10000000;
 pub const O_TMPFILE: u32 = 0o20000000;
 
 /// In all processes together.
-const MAX_OPEN_FILES: usize = 32768;
+pub const MAX_OPEN_FILES: usize = 32768;
 
 pub type FileId = u64;
 

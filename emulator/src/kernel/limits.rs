@@ -11,7 +11,7 @@ use crate::loader::STACK_SIZE;
 pub const UNLIMITED: u64 = u64::MAX;
 pub const MAX_DESCRIPTORS: u64 = 16384;
 
-/// The `RLIMIT_*`, by number, but for those that Linux ignores too.
+/// The `RLIMIT_*`, by number. As on Linux, the one on resident memory has no effect.
 #[derive(Clone, Copy)]
 pub enum Resource {
     CpuSeconds = 0,
@@ -19,6 +19,7 @@ pub enum Resource {
     Data = 2,
     Stack = 3,
     Core = 4,
+    Resident = 5,
     Threads = 6,
     Descriptors = 7,
     LockedMemory = 8,

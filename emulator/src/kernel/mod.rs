@@ -8,11 +8,11 @@
 mod boot;
 mod calls;
 mod clock;
+mod core_dump;
 mod delivery;
 mod exit;
 mod files;
 mod fs;
-#[allow(dead_code, unused_imports)]
 mod ipc;
 mod kinds;
 mod limits;
@@ -27,10 +27,10 @@ mod signal_frame;
 mod signals;
 pub mod steering;
 mod strace;
-#[allow(dead_code)]
 mod task;
 mod tracee;
 mod tty;
+mod usage;
 mod user;
 mod wait;
 

@@ -119,8 +119,9 @@ impl Kernel {
     }
 
     fn can_run(&self, thread: &Thread) -> bool {
-        let is_held = thread.tracee.as_ref().is_some_and(|tracee| tracee.stop.is_some());
-        thread.state == State::Ready && !is_held && !self.processes[&thread.id.process].stopped
+        thread.state == State::Ready
+            && !thread.is_held_by_tracer()
+            && !self.processes[&thread.id.process].stopped
     }
 
     /// Ends the current thread's time slice.

@@ -32,6 +32,9 @@ pub enum Argument {
     OpenHow,
     /// The mask of an `inotify` watch.
     Events,
+    /// The flags and the mode of `shmget` and its kin, and the command of `shmctl` and its kin.
+    Ipc,
+    Control,
     Prot,
     Map,
     Path,
@@ -85,6 +88,7 @@ const EVENTS: &[(u32, &str)] = &[
     (IN_DELETE_SELF, "IN_DELETE_SELF"),
     (IN_MOVE_SELF, "IN_MOVE_SELF"),
 ];
+const IPC_FLAGS: &[(u32, &str)] = &[(0o1000, "IPC_CREAT"), (0o2000, "IPC_EXCL")];
 const PROTECTIONS: &[(u32, &str)] = &[(1, "PROT_READ"), (2, "PROT_WRITE"), (4, "PROT_EXEC")];
 const MAP_FLAGS: &[(u32, &str)] = &[
     (1, "MAP_SHARED"),
@@ -210,6 +214,13 @@ impl Kernel {
                 format!("{{flags={}, mode={}, resolve={}}}", open?, mode?, hexadecimal(resolve))
             }
             Argument::Events => flags(None, bits, EVENTS),
+            Argument::Ipc => flags(Some(&format!("0{:o}", bits & 0o777)), bits & !0o777, IPC_FLAGS),
+            Argument::Control => {
+                match ["IPC_RMID", "IPC_SET", "IPC_STAT", "IPC_INFO"].get(int as usize) {
+                    Some(name) => (*name).to_owned(),
+                    None => int.to_string(),
+                }
+            }
             Argument::Prot => flags((bits == 0).then_some("PROT_NONE"), bits, PROTECTIONS),
             Argument::Map => flags(None, bits, MAP_FLAGS),
             Argument::Family => address::family_name(int),

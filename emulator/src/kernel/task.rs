@@ -9,6 +9,7 @@ use super::limits::{Limits, Resource};
 use super::sharing::Sharing;
 use super::signals::{Action, AlternateStack, SignalInfo};
 use super::tracee::Tracee;
+use super::usage::Usage;
 use super::{Kernel, USER_ID, ensure, user::pair};
 use crate::cpu::Context;
 use crate::memory::{Space, SpaceId};
@@ -45,6 +46,8 @@ pub struct Attributes {
     pub io_priority: u32,
     pub excluded_cpus: u64,
     pub timer_slack: Option<u64>,
+    /// What setting the slack to 0 goes back to.
+    pub first_timer_slack: Option<u64>,
 }
 
 #[derive(Clone, Default)]
@@ -66,7 +69,13 @@ pub struct Thread {
     pub(super) clear_on_exit: u64,
     pub(super) robust_list: u64,
     pub(super) started: u64,
-    pub(super) cpu_time: u64,
+    pub(super) usage: Usage,
+}
+
+impl Thread {
+    pub(super) fn is_held_by_tracer(&self) -> bool {
+        self.tracee.as_ref().is_some_and(|tracee| tracee.stop.is_some())
+    }
 }
 
 /// What `execve` was given.
@@ -90,6 +99,8 @@ pub struct Program {
 pub enum Change {
     Exited(u8),
     Killed(Signal),
+    /// Killed, leaving a core.
+    Dumped(Signal),
     /// Stopped for its tracer.
     Trapped(Signal),
     Stopped(Signal),
@@ -102,6 +113,7 @@ impl Change {
         match self {
             Change::Exited(status) => u32::from(status) << 8,
             Change::Killed(signal) => signal.0.into(),
+            Change::Dumped(signal) => u32::from(signal.0) | 0x80,
             Change::Trapped(signal) | Change::Stopped(signal) => u32::from(signal.0) << 8 | 0x7f,
             Change::Continued => 0xffff,
         }
@@ -112,24 +124,12 @@ impl Change {
         let (code, status) = match self {
             Change::Exited(status) => (1, status),
             Change::Killed(signal) => (2, signal.0),
+            Change::Dumped(signal) => (3, signal.0),
             Change::Trapped(signal) => (4, signal.0),
             Change::Stopped(signal) => (5, signal.0),
             Change::Continued => (6, Signal::CONT.0),
         };
         SignalInfo::with_fields(signal, code, [pair(child, USER_ID), status.into()])
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Usage {
-    pub cpu_time: u64,
-    pub peak_pages: u64,
-}
-
-impl Usage {
-    pub fn and(self, other: Usage) -> Usage {
-        let cpu_time = self.cpu_time + other.cpu_time;
-        Usage { cpu_time, peak_pages: self.peak_pages.max(other.peak_pages) }
     }
 }
 
@@ -209,7 +209,7 @@ impl Process {
     }
 
     pub(super) fn has_ended(&self) -> bool {
-        matches!(self.change, Some(Change::Exited(_) | Change::Killed(_)))
+        matches!(self.change, Some(Change::Exited(_) | Change::Killed(_) | Change::Dumped(_)))
     }
 }
 
@@ -267,13 +267,6 @@ impl Kernel {
         let result = work(self);
         self.memory.switch_to(self.process().space);
         result
-    }
-
-    /// What a process has used up to now.
-    pub(super) fn usage_of(&self, process: u32) -> Usage {
-        let cpu_time = if process == self.current.process { self.unaccounted_time() } else { 0 };
-        let peak_pages = self.space_of(process).map_or(0, Space::peak_pages);
-        self.processes[&process].usage.and(Usage { cpu_time, peak_pages })
     }
 
     pub(super) fn new_id(&mut self) -> Result<u32, Errno> {

@@ -8,6 +8,8 @@ use super::{Denial, Intent, Memory, Origin, PAGE, Region, Space};
 pub struct Marks {
     /// It is the stack that the program started with.
     pub is_stack: bool,
+    /// It was mapped to grow when a page below it is touched.
+    pub grows_down: bool,
     pub is_locked: bool,
     /// Its pages count as resident before they are touched.
     pub is_faulted_in: bool,

@@ -62,9 +62,16 @@ const PATHS: &[&str] = &[
     "twin/file",
     "twin/new",
     "twin/new/inner",
+    "/proc/1/stat",
+    "/proc/101",
+    "/proc/101/mem",
+    "/proc/101/status",
+    "/proc/101/fd/5",
+    "/proc/thread-self/comm",
 ];
 
-/// Gives descriptors 3 to 19 something to stand for, and leaves a mapping's address in `results`.
+/// Gives descriptors 3 to 21 and IPC id 0 something to stand for, starts a tracee, and
+/// leaves a mapping's address in `results`.
 const PRELUDE: &str = "
 %macro sys 1-7 0, 0, 0, 0, 0, 0
     mov rdi, %2
@@ -101,6 +108,20 @@ _start:
     sys 16, 17, 0x40045431, structure5
     sys 16, 17, 0x5441, 0x802
     sys 41, 1, 0x805            ; Unix packets
+    sys 29, 1, 8192, 0x380      ; shmget
+    sys 64, 1, 3, 0x380         ; semget
+    sys 68, 1, 0x380            ; msgget
+    sys 240, path2, 0x842, 0x180 ; mq_open
+    sys 222, 1, 0, buffer       ; timer_create
+    sys 57                      ; fork
+    test eax, eax
+    jnz .parent
+    sys 101                     ; ptrace: TRACEME
+    sys 62, 101, 19             ; SIGSTOP
+    sys 231
+.parent:
+    sys 61, 101                 ; wait4
+    sys 434, 101                ; pidfd_open
     sys 9, 0, 16384, 3, 0x22, -1
     mov [results], rax
 ";
@@ -119,7 +140,9 @@ impl SystemCalls {
 fn value(position: usize, random: &mut Random) -> String {
     let likely = [[0, 0, 1], [1, 2, 3], [2, 3, 4], [3, 4, 4]][position.min(3)];
     match if random.chance(65) { random.pick(&likely) } else { random.below(9) } {
-        0 if random.chance(45) => (11 + random.below(9)).to_string(),
+        // The ids of processes.
+        0 | 1 if random.chance(12) => random.pick(&[1, 100, 101, 101, 102]).to_string(),
+        0 if random.chance(45) => (11 + random.below(11)).to_string(),
         1 | 2 if random.chance(25) => format!("structure{}", random.below(STRUCTURES.len())),
         3 if random.chance(25) => random.pick(STRUCTURES).1.to_string(),
         3 | 5 if random.chance(40) => {

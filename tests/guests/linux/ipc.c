@@ -84,6 +84,8 @@ static void messages(void) {
     SHOW(msgctl(id, IPC_RMID, NULL) + status_of(receiver, 0));
 }
 
+static void signal_main(union sigval value) { block(SIGUSR1), sigqueue(getpid(), SIGUSR1, value); }
+
 static void posix_queues(void) {
     char name[32], text[8];
     unsigned priority;
@@ -105,6 +107,9 @@ static void posix_queues(void) {
     SHOW(mq_notify(queue, &event));
     SHOW(mq_send(queue, "low", 3, 1) + mq_send(queue, "high", 4, 9));
     SHOW(take(SIGUSR1, &info, 0) + info.si_code * 100 + info.si_int);
+    char line[99] = "";
+    SHOW(read(reader, line, sizeof line));
+    TEXT(line);
     SHOW(mq_timedsend(queue, "a", 1, 0, MILLISECONDS(1)));
     struct pollfd wanted = {queue, POLLIN | POLLOUT};
     SHOW(poll(&wanted, 1, 0) * wanted.revents);
@@ -115,6 +120,9 @@ static void posix_queues(void) {
     SHOW(mq_receive(queue, text, 8, NULL));
     pid_t receiver = START(_exit(mq_receive(reader, text, 8, NULL)));
     SHOW(mq_send(queue, "late", 4, 0) + status_of(receiver, 0));
+    event.sigev_notify = SIGEV_THREAD, event.sigev_notify_function = signal_main;
+    SHOW(mq_notify(queue, &event) + mq_send(queue, "", 0, 0));
+    SHOW(take(SIGUSR1, &info, 9) + info.si_int);
 }
 
 int main(void) { shared_memory(), semaphores(), messages(), posix_queues(); }

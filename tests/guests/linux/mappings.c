@@ -62,8 +62,16 @@ static void moves(void) {
     SHOW(mremap(own, 2 * PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, own + PAGE));
 }
 
+static void growth(void) {
+    char *area = new_pages(1000, PRIVATE), *top = area + 999 * PAGE;
+    munmap(area + PAGE, 998 * PAGE);
+    mmap(top, PAGE, RW, PRIVATE | MAP_FIXED | MAP_GROWSDOWN, -1, 0);
+    IN_CHILD(top[-9 * PAGE] = 1; SHOW(resident(top - PAGE)));
+    IN_CHILD(area[2 * PAGE] = 1);
+}
+
 int main(void) {
-    advice(), locks(), moves();
+    advice(), locks(), moves(), growth();
     int file = open("file", O_RDWR | O_CREAT, 0600);
     SHOW(mmap(NULL, 0, RW, MAP_PRIVATE, 99, 0));
     SHOW(mmap(NULL, PAGE, RW, MAP_SHARED_VALIDATE | 0x200, file, 0));

@@ -4,7 +4,8 @@ use polyemu_isa::linux::errno::*;
 
 use crate::Signal;
 use crate::kernel::files::O_NONBLOCK;
-use crate::kernel::task::{Change, Usage};
+use crate::kernel::task::Change;
+use crate::kernel::usage::Usage;
 use crate::kernel::wait::Queue;
 use crate::kernel::{Kernel, Outcome, WAIT, ensure};
 
@@ -80,7 +81,7 @@ impl Kernel {
 
     fn consume_news(&mut self, id: u32, change: Change, used: Usage) {
         match change {
-            Change::Exited(_) | Change::Killed(_) => {
+            Change::Exited(_) | Change::Killed(_) | Change::Dumped(_) => {
                 self.reap(id);
                 self.process_mut().children_usage = self.process().children_usage.and(used);
             }

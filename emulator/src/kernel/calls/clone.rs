@@ -4,7 +4,8 @@ use iced_x86::Register::{RAX, RSP};
 use polyemu_isa::linux::errno::*;
 
 use crate::kernel::sharing::Sharing;
-use crate::kernel::task::{MAX_PROCESSES, Process, Thread, Usage};
+use crate::kernel::task::{MAX_PROCESSES, Process, Thread};
+use crate::kernel::usage::Usage;
 use crate::kernel::wait::Queue;
 use crate::kernel::{Abort, Event, Interruption, Kernel, Outcome, ensure};
 use crate::memory::USER_ADDRESSES;

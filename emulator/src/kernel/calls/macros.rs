@@ -21,6 +21,12 @@ macro_rules! narrow {
     (Open, $value:expr) => {
         $value as u32
     };
+    (Ipc, $value:expr) => {
+        $value as u32
+    };
+    (Control, $value:expr) => {
+        $value as i32
+    };
     (Prot, $value:expr) => {
         $value as u32
     };

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use iced_x86::Register::RSP;
 use polyemu_isa::linux::errno::*;
 
 use crate::Protection;
@@ -10,7 +9,6 @@ use crate::kernel::kinds::device::Device;
 use crate::kernel::kinds::regular::Regular;
 use crate::kernel::limits::{Resource, UNLIMITED};
 use crate::kernel::{Event, Kernel, Outcome, ensure};
-use crate::loader::STACK_TOP;
 use crate::memory::{
     Backing, Content, Intent, Origin, PAGE, Region, USER_ADDRESSES, page_floor, page_range,
 };
@@ -36,8 +34,6 @@ const LOW_AREA: Range<u64> = 0x4000_0000..0x8000_0000;
 /// Linux keeps the pages below this for catching null pointers.
 pub const LOWEST_MAPPING: u64 = 0x10000;
 pub const MAX_REGIONS: usize = 1 << 20;
-const SMALLEST_STACK: u64 = 32 * PAGE;
-const LARGEST_STACK: u64 = 1 << 31;
 
 /// The pages of a range that starts on a page.
 pub fn pages(address: u64, length: u64, too_large: Errno) -> Result<Range<u64>, Errno> {
@@ -185,10 +181,8 @@ impl Kernel {
             }
             None | Some((_, Some(Device::Zero))) => shared.then(|| {
                 let zeroes = Content::new("/dev/zero".to_owned(), Origin::Zero, length);
-                Backing {
-                    shared,
-                    ..Backing::private(&self.memory.contents.add(zeroes), address, 0)
-                }
+                let content = self.memory.contents.add(zeroes);
+                Backing { shared, may_write, ..Backing::private(&content, address, 0) }
             }),
             Some(_) => return Err(ENODEV.into()),
         };
@@ -197,6 +191,9 @@ impl Kernel {
             return outcome;
         }
         self.add_mapping(range.clone(), protection, backing)?;
+        if has(MAP_GROWSDOWN) {
+            self.memory.space.mark(range.clone(), |marks| marks.grows_down = true);
+        }
         if has(MAP_LOCKED) {
             self.memory.space.mark(range, |marks| marks.lock(Some(true)));
         } else if has(MAP_POPULATE) && has(MAP_ANONYMOUS) && !shared {
@@ -226,7 +223,7 @@ impl Kernel {
             return Ok(0);
         };
         if bits & PROT_GROWSDOWN != 0 {
-            ensure(first.marks.is_stack, EINVAL)?;
+            ensure(first.marks.is_stack || first.marks.grows_down, EINVAL)?;
             range.start = start;
         }
         if protection.write {
@@ -239,28 +236,5 @@ impl Kernel {
         }
         self.memory.protect(range, protection);
         Ok(0)
-    }
-
-    /// The size of a process's first stack, by its resource limit.
-    pub(super) fn stack_size(&self, process: u32) -> u64 {
-        let limit = self.processes[&process].limits[Resource::Stack][0];
-        page_floor(limit.clamp(SMALLEST_STACK, LARGEST_STACK))
-    }
-
-    /// Follows a new limit, but keeps the part of the stack that has been used.
-    pub(in crate::kernel) fn resize_stack(&mut self, process: u32) {
-        let Some(space) = self.space_of(process) else { return };
-        let mut area = space.regions(STACK_TOP - LARGEST_STACK..STACK_TOP);
-        let Some((start, region)) = area.find(|(_, region)| region.marks.is_stack) else { return };
-        let pointers = self.threads_of(process).map(|thread| thread.context.registers[RSP]);
-        let used = pointers.chain(space.first_resident(start)).filter(|&address| address >= start);
-        let bottom = page_floor(used.fold(STACK_TOP - self.stack_size(process), u64::min));
-        let floor = space.regions(bottom.min(start)..start).last().map_or(bottom, |(_, r)| r.end);
-        let extension = Region { end: start, ..region.clone() };
-        drop(area);
-        self.in_memory_of(process, |kernel| match floor < start {
-            true => kernel.memory.map_region(floor, extension),
-            false => kernel.memory.unmap(start..bottom.max(start)),
-        });
     }
 }

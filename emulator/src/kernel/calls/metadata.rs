@@ -59,7 +59,7 @@ impl Kernel {
     /// Pipes, devices and their kin are not stored in their folder, and so not read-only with it.
     fn check_status_writable(&mut self, id: InodeId) -> Result<(), Errno> {
         match self.tree[id].kind {
-            Kind::Device(_) | Kind::Descriptor(_) => Ok(()),
+            Kind::Device(_) | Kind::Descriptor(..) => Ok(()),
             _ => self.check_writable(id, b""),
         }
     }

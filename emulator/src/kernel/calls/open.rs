@@ -75,7 +75,9 @@ impl Kernel {
         match self.tree[id].kind {
             Kind::Directory(_) if changes || has(O_CREAT) => return Err(EISDIR.into()),
             Kind::File(_) | Kind::HostFile(_) if changes => self.check_writable(id, b"")?,
-            Kind::Descriptor(fd) if follow => return self.reopen(fd, flags),
+            Kind::Descriptor(process, fd) if follow => {
+                return self.reopen(self.file_of_process(process, fd)?, flags);
+            }
             ref kind => ensure(kind.file_type() != S_IFLNK, ELOOP)?,
         }
         let access = if reads { MAY_READ } else { 0 } | if changes { MAY_WRITE } else { 0 };
@@ -86,7 +88,9 @@ impl Kernel {
                 self.open_object(Directory { inode: id, listing: None }, id, flags)
             }
             Kind::Fifo(_) => self.open_fifo(id, flags),
-            Kind::Generated(generate) => self.open_object(Text(generate(self).into()), id, flags),
+            Kind::Generated(source) => {
+                Text::open(self, source).map(|text| self.open_object(text, id, flags))?
+            }
             Kind::Device(device @ (Device::Terminal | Device::Multiplexer | Device::Slave(_))) => {
                 self.open_terminal(device, id, flags)
             }
@@ -133,15 +137,14 @@ impl Kernel {
     }
 
     /// Opens a stream or a pipe by its name in /proc/self/fd.
-    fn reopen(&mut self, fd: i32, flags: u32) -> Outcome {
-        let file = self.file(fd)?;
+    fn reopen(&mut self, id: FileId, flags: u32) -> Outcome {
+        let file = &self.files[id];
         let is_stream = file.is::<Input>()
             || file.is::<Output>()
             || file.is::<TerminalFile>()
             || file.is::<PipeEnd>();
         ensure(is_stream, ENXIO)?;
-        Ok(self.install_copy(self.file_id(fd)?, flags & !O_ACCMODE | file.flags & O_ACCMODE)?
-            as u64)
+        Ok(self.install_copy(id, flags & !O_ACCMODE | file.flags & O_ACCMODE)? as u64)
     }
 
     pub(super) fn create_memory_file(&mut self, name: u64, flags: u32) -> Outcome {

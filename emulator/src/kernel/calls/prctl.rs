@@ -120,7 +120,8 @@ impl Kernel {
             }
             GET_TSC => self.write_u32(value, TSC_ENABLE as u32)?,
             SET_TIMERSLACK => {
-                self.thread_mut().attributes.timer_slack = (value > 0).then_some(value)
+                let own = &mut self.thread_mut().attributes;
+                own.timer_slack = if value == 0 { own.first_timer_slack } else { Some(value) };
             }
             SET_CHILD_SUBREAPER => self.process_mut().is_subreaper = value != 0,
             GET_CHILD_SUBREAPER => self.write_u32(value, self.process().is_subreaper.into())?,

@@ -43,7 +43,7 @@ pub fn priorities(policy: u32) -> Result<[u64; 2], Errno> {
 
 impl Attributes {
     pub fn for_child(&self) -> Attributes {
-        Attributes { resets_on_fork: false, ..self.clone() }
+        Attributes { resets_on_fork: false, first_timer_slack: self.timer_slack, ..self.clone() }
     }
 }
 
@@ -184,7 +184,7 @@ impl Kernel {
         Ok(self.write_words(address, &Unit::Nano.split(TIME_SLICE)).and(Ok(0))?)
     }
 
-    fn all_cpus(&self) -> u64 {
+    pub(in crate::kernel) fn all_cpus(&self) -> u64 {
         u64::MAX >> (64 - self.cpus())
     }
 

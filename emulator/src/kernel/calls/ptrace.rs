@@ -46,7 +46,7 @@ const GENERAL: [Register; 15] =
     [R15, R14, R13, R12, RBP, RBX, R11, R10, R9, R8, RAX, RCX, RDX, RSI, RDI];
 const REGISTER_WORDS: usize = 27;
 
-fn register_words(thread: &Thread) -> Vec<u64> {
+pub fn register_words(thread: &Thread) -> Vec<u64> {
     const CS: u64 = 0x33;
     const SS: u64 = 0x2b;
     let r = &thread.context.registers;

@@ -180,7 +180,8 @@ impl Kernel {
         flags: u32,
     ) -> Outcome {
         ensure(flags == 0, EINVAL)?;
-        let id = self.process_behind(fd)?.ok_or(ESRCH)?;
+        let folder = self.file(fd)?.inode.and_then(|inode| self.process_of_folder(inode));
+        let id = folder.map_or_else(|| self.process_behind(fd)?.ok_or(ESRCH), Ok)?;
         if details == 0 {
             return self.kill(id as i32, number);
         }

@@ -52,7 +52,9 @@ impl Kernel {
     /// What is known of the open file that `id` stands in for, if it does.
     fn anonymous_file(&self, id: InodeId, target: Target) -> Result<Option<Identity>, Errno> {
         match self.tree[id].kind {
-            Kind::Descriptor(fd) if target.follows() => Ok(Some(self.identity(self.file_id(fd)?))),
+            Kind::Descriptor(process, fd) if target.follows() => {
+                Ok(Some(self.identity(self.file_of_process(process, fd)?)))
+            }
             _ => Ok(None),
         }
     }

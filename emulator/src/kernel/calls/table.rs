@@ -230,21 +230,21 @@ calls! { k;
     MUNLOCKALL() => k.lock_all_pages(None),
     MEMBARRIER(command: Flags, flags: Flags) => k.memory_barrier(command, flags),
 
-    SHMGET(key: Int, size: Size, flags: Mode) => k.get_segment(key, size, flags),
+    SHMGET(key: Int, size: Size, flags: Ipc) => k.get_segment(key, size, flags),
     SHMAT(id: Int, at: Ptr, flags: Flags) => k.attach_segment(id, at, flags),
     SHMDT(at: Ptr) => k.detach_segment(at),
-    SHMCTL(id: Int, command: Int, at: Ptr) => k.control_segment(id, command, at),
-    SEMGET(key: Int, n: Int, flags: Mode) => k.get_semaphores(key, n, flags),
+    SHMCTL(id: Int, command: Control, at: Ptr) => k.control_segment(id, command, at),
+    SEMGET(key: Int, n: Int, flags: Ipc) => k.get_semaphores(key, n, flags),
     SEMOP(id: Int, at: Ptr, n: Int) => k.operate_semaphores(id, at, n as u32, None),
     SEMTIMEDOP(id: Int, at: Ptr, n: Int, timeout: Time) =>
         k.operate_semaphores(id, at, n as u32, k.read_duration(timeout, Unit::Nano)?),
-    SEMCTL(id: Int, index: Int, command: Int, argument: Ptr) =>
+    SEMCTL(id: Int, index: Int, command: Control, argument: Ptr) =>
         k.control_semaphores(id, index, command, argument),
-    MSGGET(key: Int, flags: Mode) => k.get_message_queue(key, flags),
+    MSGGET(key: Int, flags: Ipc) => k.get_message_queue(key, flags),
     MSGSND(id: Int, from: Ptr, size: Size, flags: Flags) => k.enqueue(id, from, size, flags),
     MSGRCV(id: Int, to: Ptr, size: Size, kind: Long, flags: Flags) =>
         k.dequeue(id, to, size, kind as i64, flags),
-    MSGCTL(id: Int, command: Int, at: Ptr) => k.control_queue(id, command, at),
+    MSGCTL(id: Int, command: Control, at: Ptr) => k.control_queue(id, command, at),
     MQ_OPEN(name: Path, flags: Open, mode: Mode, sizes: Ptr) =>
         k.open_posix_queue(name, flags, mode, sizes),
     MQ_UNLINK(name: Path) => k.unlink_posix_queue(name),

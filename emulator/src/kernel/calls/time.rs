@@ -3,7 +3,7 @@
 use polyemu_isa::linux::errno::*;
 
 use crate::kernel::clock::{Base, SECOND, START_UPTIME, TICK, Timer, TimerKey};
-use crate::kernel::task::Usage;
+use crate::kernel::usage::Usage;
 use crate::kernel::wait::Queue;
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
 use crate::memory::PAGE;
@@ -190,15 +190,17 @@ impl Kernel {
     /// Fills a `struct rusage`, unless the pointer is null.
     pub(super) fn report_usage(&mut self, address: u64, usage: Usage) -> Result<(), Errno> {
         let (time, kibibytes) = (Unit::Micro.split(usage.cpu_time), usage.peak_pages * PAGE / 1024);
-        self.write_optional(address, &[&time[..], &[0, 0, kibibytes], &[0; 13]].concat())
+        self.write_optional(
+            address,
+            &[&time[..], &[0, 0, kibibytes], &[0; 11], &[usage.waits, usage.preemptions]].concat(),
+        )
     }
 
     pub(super) fn usage(&mut self, who: i32, address: u64) -> Outcome {
-        let own = self.usage_of(self.current.process);
         let usage = match who {
             -1 => self.process().children_usage,
-            0 => own,
-            1 => Usage { cpu_time: self.read_clock(CLOCK_THREAD_CPUTIME_ID)?, ..own },
+            0 => self.usage_of(self.current.process),
+            1 => self.thread_usage(self.current.thread),
             _ => return Err(EINVAL.into()),
         };
         ensure(address != 0, EFAULT)?;

@@ -15,7 +15,7 @@ use crate::kernel::{Kernel, Outcome, ensure};
 
 pub const SIGEV_SIGNAL: u64 = 0;
 pub const SIGEV_NONE: u64 = 1;
-const SIGEV_THREAD: u64 = 2;
+pub const SIGEV_THREAD: u64 = 2;
 const SIGEV_THREAD_ID: u64 = 4;
 /// SIGALRM, SIGVTALRM and SIGPROF, for the three interval timers.
 const INTERVAL_SIGNALS: [Signal; 3] = [Signal::ALRM, Signal(26), Signal(27)];

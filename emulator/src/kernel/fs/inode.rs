@@ -38,10 +38,10 @@ pub enum Kind {
     /// A device, socket or pipe of the host, which cannot be opened.
     Foreign,
     Generated(Generated),
-    /// The links of /proc/self, which lead straight to an inode or an open file.
-    Executable,
-    WorkingDirectory,
-    Descriptor(i32),
+    /// The links in a process's folder of /proc, which lead straight to an inode or an open file.
+    Executable(u32),
+    WorkingDirectory(u32),
+    Descriptor(u32, i32),
 }
 
 impl Kind {
@@ -53,9 +53,10 @@ impl Kind {
         match self {
             Kind::Directory(_) => S_IFDIR,
             Kind::File(_) | Kind::HostFile(_) | Kind::Generated(_) => S_IFREG,
-            Kind::Link(_) | Kind::Executable | Kind::WorkingDirectory | Kind::Descriptor(_) => {
-                S_IFLNK
-            }
+            Kind::Link(_)
+            | Kind::Executable(_)
+            | Kind::WorkingDirectory(_)
+            | Kind::Descriptor(..) => S_IFLNK,
             Kind::Device(_) => S_IFCHR,
             Kind::Fifo(_) => S_IFIFO,
             Kind::Socket | Kind::Foreign => S_IFSOCK,

@@ -15,21 +15,19 @@ const DEVICES: [(&str, Device); 5] = [
     ("/dev/urandom", Device::Random),
 ];
 
-const LINKS: [(&str, &str); 5] = [
+const LINKS: [(&str, &str); 4] = [
     ("/dev/fd", "/proc/self/fd"),
     ("/dev/stdin", "/proc/self/fd/0"),
     ("/dev/stdout", "/proc/self/fd/1"),
     ("/dev/stderr", "/proc/self/fd/2"),
-    ("/proc/thread-self", "self"),
 ];
 
-const FIXED_FILES: [(&str, &str); 9] = [
+const FIXED_FILES: [(&str, &str); 8] = [
     ("/etc/passwd", "user:x:1000:1000:user:/home/user:/bin/sh\n"),
     ("/etc/group", "user:x:1000:\n"),
     ("/etc/hostname", "polyemu\n"),
     ("/etc/hosts", "127.0.0.1 localhost polyemu\n::1 localhost\n"),
     ("/etc/nsswitch.conf", "passwd: files\ngroup: files\nhosts: files\n"),
-    ("/proc/loadavg", "0.00 0.00 0.00 1/1 100\n"),
     ("/proc/mounts", "polyemu / tmpfs rw 0 0\n"),
     ("/sys/devices/system/cpu/online", "0\n"),
     ("/sys/devices/system/cpu/possible", "0\n"),

@@ -48,13 +48,10 @@ impl Kernel {
         match name {
             b"." => return Ok(Some(directory)),
             b".." => return Ok(Some(self.tree[directory].parent)),
-            _ if directory == self.tree.descriptors => return Ok(self.descriptor_link(name)),
-            _ if directory == self.tree.processes
-                && name == self.current.process.to_string().as_bytes() =>
-            {
-                return Ok(self.tree.entry(directory, b"self"));
-            }
             _ => {}
+        }
+        if let Some(found) = self.look_up_in_proc(directory, name) {
+            return Ok(found);
         }
         let tree = &self.tree;
         let in_twin = || {
@@ -130,10 +127,8 @@ impl Kernel {
 
     /// The names in a directory, sorted.
     pub(in crate::kernel) fn list(&mut self, directory: InodeId) -> Result<Vec<Vec<u8>>, Errno> {
-        if directory == self.tree.descriptors {
-            let open =
-                self.process().descriptors.iter().enumerate().filter(|(_, slot)| slot.is_some());
-            return Ok(open.map(|(fd, _)| fd.to_string().into_bytes()).collect());
+        if let Some(names) = self.list_in_proc(directory) {
+            return Ok(names);
         }
         Ok(self.entries(directory)?.into_iter().map(|entry| entry.0).collect())
     }

@@ -47,9 +47,7 @@ pub struct Tree {
     last_number: u64,
     /// The guest's first working directory.
     home: InodeId,
-    /// /proc and /proc/self/fd, whose entries depend on who asks.
-    processes: InodeId,
-    descriptors: InodeId,
+    proc: proc::Proc,
     /// For each mounted folder, its inode and the names of its path on the host.
     roots: Vec<(InodeId, Vec<Vec<u8>>)>,
     /// The writable files that had several names on the host when they were met.
@@ -70,8 +68,7 @@ impl Default for Tree {
             inodes: BTreeMap::from([(ROOT, root)]),
             last_number: ROOT,
             home: ROOT,
-            processes: 0,
-            descriptors: 0,
+            proc: Default::default(),
             roots: Vec::new(),
             shared: BTreeMap::new(),
             hidden: BTreeSet::new(),

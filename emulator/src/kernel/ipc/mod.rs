@@ -2,6 +2,7 @@
 //! to the run, and end with it.
 
 mod messages;
+mod notification;
 mod posix_queues;
 mod semaphores;
 mod shared_memory;

@@ -6,12 +6,12 @@ use std::collections::BTreeMap;
 use polyemu_isa::linux::errno::*;
 
 use super::LARGEST_MESSAGE;
-use crate::kernel::calls::{CLOCK_REALTIME, SIGEV_NONE, SIGEV_SIGNAL, signal_to_send};
+use super::notification::Listener;
+use crate::kernel::calls::CLOCK_REALTIME;
 use crate::kernel::files::*;
 use crate::kernel::fs::{MAY_READ, MAY_WRITE, S_IFREG};
 use crate::kernel::kinds::{FileKind, Identity, POLLIN, POLLOUT, events_if};
 use crate::kernel::limits::Resource;
-use crate::kernel::signals::SignalInfo;
 use crate::kernel::wait::Queue;
 use crate::kernel::{Abort, Interruption, Kernel, Outcome, ensure};
 
@@ -19,7 +19,6 @@ pub const MAX_POSIX_QUEUES: usize = 256;
 pub const MOST_POSIX_MESSAGES: u64 = 10;
 const PRIORITIES: u32 = 32768;
 const NAME_MAX: usize = 255;
-const SI_MESGQ: i32 = -3;
 
 pub type PosixQueueId = u64;
 
@@ -30,7 +29,7 @@ pub struct PosixQueues {
 }
 
 #[derive(Clone)]
-struct PosixQueue {
+pub struct PosixQueue {
     name: Vec<u8>,
     mode: u32,
     capacity: u64,
@@ -39,21 +38,27 @@ struct PosixQueue {
     messages: Vec<(Reverse<u32>, Vec<u8>)>,
     /// Its name and its open files.
     references: u32,
-    listener: Option<Listener>,
-}
-
-/// Who asked `mq_notify` to be told of the next message.
-#[derive(Clone)]
-struct Listener {
-    process: u32,
-    file: FileId,
-    signal: Option<SignalInfo>,
+    pub listener: Option<Listener>,
 }
 
 #[derive(Clone)]
-struct QueueFile(PosixQueueId);
+struct QueueFile {
+    queue: PosixQueueId,
+    bytes_read: usize,
+}
 
 impl FileKind for QueueFile {
+    /// Gives a line about the queue, and takes no message.
+    fn read(kernel: &mut Kernel, file: FileId, _: u64, count: usize) -> Outcome<Vec<u8>> {
+        let size: usize =
+            kernel.posix_queue(file).messages.iter().map(|message| message.1.len()).sum();
+        let line = format!("QSIZE:{size:<10} {}\n", kernel.describe_listener(file));
+        let done = &mut kernel.state_mut::<Self>(file).bytes_read;
+        let bytes: Vec<_> = line.bytes().skip(*done).take(count).collect();
+        *done += bytes.len();
+        Ok(bytes)
+    }
+
     fn poll(kernel: &mut Kernel, file: FileId) -> u32 {
         let queue = kernel.posix_queue(file);
         let count = queue.messages.len() as u64;
@@ -61,11 +66,11 @@ impl FileKind for QueueFile {
     }
 
     fn queues(kernel: &Kernel, file: FileId) -> Vec<Queue> {
-        vec![Queue::PosixMessages(kernel.state::<Self>(file).0)]
+        vec![Queue::PosixMessages(kernel.state::<Self>(file).queue)]
     }
 
     fn identity(kernel: &Kernel, file: FileId) -> Identity {
-        let number = kernel.state::<Self>(file).0;
+        let number = kernel.state::<Self>(file).queue;
         let name = String::from_utf8_lossy(&kernel.ipc.posix_queues.queues[&number].name);
         Identity { file_type: S_IFREG, number, name: format!("/{name}") }
     }
@@ -75,18 +80,18 @@ impl FileKind for QueueFile {
     }
 
     fn close(kernel: &mut Kernel, file: FileId) {
-        kernel.release_posix_queue(kernel.state::<Self>(file).0);
+        kernel.release_posix_queue(kernel.state::<Self>(file).queue);
     }
 }
 
 impl Kernel {
-    fn posix_queue(&mut self, file: FileId) -> &mut PosixQueue {
-        let id = self.state::<QueueFile>(file).0;
+    pub(super) fn posix_queue(&mut self, file: FileId) -> &mut PosixQueue {
+        let id = self.state::<QueueFile>(file).queue;
         self.ipc.posix_queues.queues.get_mut(&id).expect("an open file keeps its queue")
     }
 
-    fn queue_file(&self, fd: i32) -> Result<(FileId, PosixQueueId), Errno> {
-        Ok((self.file_id(fd)?, self.file(fd)?.kind::<QueueFile>().ok_or(EBADF)?.0))
+    pub(super) fn queue_file(&self, fd: i32) -> Result<(FileId, PosixQueueId), Errno> {
+        Ok((self.file_id(fd)?, self.file(fd)?.kind::<QueueFile>().ok_or(EBADF)?.queue))
     }
 
     fn release_posix_queue(&mut self, id: PosixQueueId) {
@@ -124,7 +129,7 @@ impl Kernel {
             None => self.create_posix_queue(name, mode & !self.process().umask, attributes)?,
         };
         let flags = flags & (O_ACCMODE | O_NONBLOCK) | O_CLOEXEC;
-        Ok(self.install(QueueFile(id), None, flags)? as u64)
+        Ok(self.install(QueueFile { queue: id, bytes_read: 0 }, None, flags)? as u64)
     }
 
     fn create_posix_queue(
@@ -218,37 +223,6 @@ impl Kernel {
             self.write_u32(priority_at, priority)?;
         }
         Ok(self.write_bytes(at, &text).and(Ok(text.len() as u64))?)
-    }
-
-    /// Takes the queue's listener, unless that has closed the queue since it asked.
-    fn take_listener(&mut self, file: FileId) -> Option<Listener> {
-        let listener = self.posix_queue(file).listener.take()?;
-        let mut open = self.processes.get(&listener.process)?.descriptors.iter().flatten();
-        open.any(|descriptor| descriptor.file == listener.file).then_some(listener)
-    }
-
-    fn tell_listener(&mut self, file: FileId) {
-        if let Some(Listener { process, signal: Some(mut info), .. }) = self.take_listener(file) {
-            info.set_sender(self.current.process);
-            self.send_signal(process, None, info);
-        }
-    }
-
-    pub(in crate::kernel) fn listen_to_posix_queue(&mut self, fd: i32, event: u64) -> Outcome {
-        let signal = match self.read_optional(event)? {
-            Some([value, how]) if how >> 32 == SIGEV_SIGNAL => signal_to_send(how as i32)?
-                .map(|signal| SignalInfo::with_fields(signal, SI_MESGQ, [0, value])),
-            Some([_, how]) if how >> 32 != SIGEV_NONE => return Err(EINVAL.into()),
-            _ => None,
-        };
-        let (process, (file, _)) = (self.current.process, self.queue_file(fd)?);
-        let old = self.take_listener(file);
-        let is_busy = event != 0 && old.is_some();
-        self.posix_queue(file).listener = match event {
-            0 => old.filter(|old| old.process != process),
-            _ => old.or(Some(Listener { process, file, signal })),
-        };
-        Ok(ensure(!is_busy, EBUSY).and(Ok(0))?)
     }
 
     pub(in crate::kernel) fn posix_queue_attributes(

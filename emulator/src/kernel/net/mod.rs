@@ -60,7 +60,7 @@ const BOTH: u8 = 3;
 
 /// With the connections that have not been accepted yet.
 const MAX_SOCKETS: usize = 65536;
-const MAX_BACKLOG: u32 = 4096;
+pub const MAX_BACKLOG: u32 = 4096;
 
 /// Also the number of its inode.
 pub type SocketId = u64;

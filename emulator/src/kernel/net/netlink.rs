@@ -158,6 +158,16 @@ impl Socket {
 }
 
 impl Kernel {
+    /// Sends a message of the kernel's own, unless the socket has been closed or is full.
+    pub(in crate::kernel) fn notify_netlink(&mut self, id: SocketId, bytes: &[u8]) {
+        let has_room = |own: &Socket| own.inbox.cost() <= own.option(SO_RCVBUF) as usize;
+        if self.network.sockets.get(&id).is_some_and(has_room) {
+            let message =
+                Message { bytes: bytes.to_vec().into(), from: Some(KERNEL), ..Message::default() };
+            let _ = self.deliver(id, message);
+        }
+    }
+
     /// Gives a socket the port `wanted`. For 0 that is the one that it has, or else the id of the
     /// process, or else a negative number.
     fn bind_netlink(&mut self, id: SocketId, wanted: u32, groups: u32) -> Result<u32, Errno> {
