@@ -254,6 +254,9 @@ impl Memory {
             self.contents[handle].size().min(size.next_multiple_of(PAGE)).saturating_sub(size);
         self.write_content(handle, size, &[0; PAGE as usize][..cut as usize], true)?;
         if self.contents[handle].resize(size) {
+            for space in self.others.values_mut().chain([&mut self.space]) {
+                space.drop_copies(handle, size.next_multiple_of(PAGE));
+            }
             self.invalidate(Stale::CodeAddresses);
         }
         Ok(())

@@ -82,6 +82,19 @@ impl Default for Space {
 }
 
 impl Space {
+    /// Drops the private copies of a file's pages from `offset` on, where it has been cut off.
+    pub(super) fn drop_copies(&mut self, content: &Handle, offset: u64) {
+        let cut = self.regions(0..u64::MAX).filter_map(|(start, region)| {
+            let backing =
+                region.backing.as_ref().filter(|it| Handle::ptr_eq(&it.content, content))?;
+            let kept = offset.saturating_sub(backing.offset(start));
+            (kept < region.end - start).then(|| start + kept..region.end)
+        });
+        for addresses in cut.collect::<Vec<_>>() {
+            self.pages.extract_if(addresses, |_, _| true).for_each(drop);
+        }
+    }
+
     pub fn region(&self, address: u64) -> Option<&Region> {
         let (_, region) = self.regions.range(..=address).next_back()?;
         (address < region.end).then_some(region)

@@ -27,6 +27,9 @@ static void holes(void) {
     mapped[8 * K - 1] = 'm';
     SHOW(fsync(fd));
     SHOW(lseek(fd, 8 * K - 1, SEEK_DATA));
+    char *copy = mmap(0, 2 * K, PROT_WRITE, MAP_PRIVATE, fd, 0);
+    copy[0] = copy[K] = 1, ftruncate(fd, K), ftruncate(fd, 2 * K);
+    SHOW(2 * copy[0] + copy[K]);
     ftruncate(fd, 0);
     SHOW(fallocate(fd, FALLOC_FL_KEEP_SIZE, 0, K));
     FSTAT(fd, size);

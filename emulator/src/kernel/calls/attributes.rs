@@ -38,7 +38,8 @@ impl Kernel {
     /// A `size` of 0 only asks how much there is.
     fn report_bytes(&mut self, bytes: &[u8], address: u64, size: u64) -> Outcome {
         if size > 0 {
-            ensure(bytes.len() as u64 <= size, ERANGE)?;
+            let too_long = if size < LARGEST_VALUE as u64 { ERANGE } else { E2BIG };
+            ensure(bytes.len() as u64 <= size.min(LARGEST_VALUE as u64), too_long)?;
             self.write_bytes(address, bytes)?;
         }
         Ok(bytes.len() as u64)
@@ -74,13 +75,11 @@ impl Kernel {
         ensure(size <= LARGEST_VALUE as u64, E2BIG)?;
         let value = self.read_bytes(value, size as usize)?;
         let (id, name) = self.find_attribute(target, name, MAY_WRITE)?;
-        let attributes = &self.tree[id].attributes;
-        let old = attributes.get(&name).map(|old| attribute_cost(&name, old));
+        let old = self.tree[id].attributes.get(&name).map(|old| attribute_cost(&name, old));
         ensure(flags & XATTR_CREATE == 0 || old.is_none(), EEXIST)?;
         ensure(flags & XATTR_REPLACE == 0 || old.is_some(), ENODATA)?;
-        let listed: usize = attributes.keys().chain([&name]).map(|name| name.len() + 1).sum();
         let total = self.tree.attribute_bytes - old.unwrap_or(0) + attribute_cost(&name, &value);
-        ensure(total <= MAX_BYTES && (old.is_some() || listed <= LARGEST_VALUE), ENOSPC)?;
+        ensure(total <= MAX_BYTES, ENOSPC)?;
         self.tree.attribute_bytes = total;
         self.tree[id].attributes.insert(name, value);
         self.touch_status(id);

@@ -154,7 +154,7 @@ impl Kernel {
             _ => TMPFS_MAGIC,
         };
         let (inode, total) = (&self.tree[id], self.capacity(id) / PAGE);
-        let used = if inode.mount.is_some() { 0 } else { self.memory.pool.in_use() / PAGE };
+        let used = if inode.mount.is_some() { total / 4 } else { self.memory.pool.in_use() / PAGE };
         let (free, unused) =
             (total.saturating_sub(used), MAX_INODES.saturating_sub(self.tree.inode_count()));
         let counts = [total, free, free, MAX_INODES as u64, unused as u64];

@@ -94,13 +94,15 @@ impl Kernel {
         }
         let host = self.host_path(refusal)?;
         let folders = self.host.folders();
+        let is_in_read_only_mount =
+            !self.tree[self.tree.roots[refusal.on_host.as_ref()?.0].0].is_writable;
+        let narrower = || self.grant_of(&host, &refusal.reached, &refusal.reached);
         Some(match folders.grants.protecting(&host)[..] {
+            // Nobody should be told to make a whole system writable.
+            [only] if only.mount.guest == "/" => Note::Refused { path, grant: narrower()? },
+            [] if is_in_read_only_mount => Note::Refused { path, grant: narrower()? },
             [only] => {
                 Note::ReadOnly { path, grant: Some(Mount { writable: true, ..only.mount.clone() }) }
-            }
-            [] if !self.tree[self.tree.roots[refusal.on_host.as_ref()?.0].0].is_writable => {
-                let grant = self.grant_of(&host, &refusal.reached, &refusal.reached)?;
-                Note::Refused { path, grant }
             }
             _ => Note::ReadOnly { path, grant: None },
         })
