@@ -58,6 +58,8 @@ pub enum Argument {
     Address,
     /// A `sockaddr` that the call stored; the next argument points to its size.
     Named,
+    /// A `msghdr`, with as many bytes in its buffers as the result says.
+    Message,
 }
 
 const OPEN_FLAGS: &[(u32, &str)] = &[
@@ -179,6 +181,18 @@ impl Kernel {
         Some(quoted(&bytes) + if size > SHOWN as u64 { "..." } else { "" })
     }
 
+    fn describe_message(&self, header: u64, mut size: u64) -> Option<String> {
+        let [name, name_size, vector, count, _, control_size] = self.read_words(header).ok()?;
+        let name = self.describe_address(name, name_size as u32).unwrap_or("NULL".to_owned());
+        let buffers = list((0..count).map_while(|index| {
+            let [address, room] = self.read_words(vector.wrapping_add(16 * index)).ok()?;
+            let used = room.min(size);
+            size -= used;
+            self.describe_buffer(address, used)
+        }));
+        Some(format!("{{msg_name={name}, msg_iov={buffers}, msg_controllen={control_size}}}"))
+    }
+
     fn describe_address(&self, at: u64, size: u32) -> Option<String> {
         address::describe(&self.read_bytes(at, size.min(128) as usize).ok()?).ok()
     }
@@ -233,6 +247,7 @@ impl Kernel {
             Argument::Named => {
                 self.describe_address(value, success.and(self.read_u32(next).ok())?)?
             }
+            Argument::Message => self.describe_message(value, success?)?,
             Argument::Path => quoted(&self.read_string(value, PATH_MAX).ok()?),
             Argument::Bytes => self.describe_buffer(value, next)?,
             Argument::Filled => self.describe_buffer(value, success?)?,

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use std::process::Stdio;
 
 use super::{assembly_guest, c_guest, compile, emulate, emulated};
-use crate::support::{Scratch, finish};
+use crate::support::{Scratch, finish, project_file};
 
 #[test]
 fn time_randomness_addresses_and_a_race_repeat_under_load() {
@@ -101,4 +101,12 @@ fn x87_functions_are_computed_to_full_precision() {
     let ours = significands(emulate(&scratch, &[], &["./guest"]).succeeds().stdout);
     assert_eq!((ours.len(), native.len()), (216, 216));
     assert!(ours.iter().zip(&native).all(|(a, b)| a.abs_diff(*b) <= 1), "{ours:?}\n{native:?}");
+}
+
+/// Stored golden files depend on these figures, so a change of the scheduler must not move them.
+#[test]
+fn sleepers_and_wake_ups_interleave_as_they_did_in_the_first_release() {
+    emulate(&Scratch::new(), &["--stats"], &[&project_file("tests/guests/rounds.asm")])
+        .exits_with(173)
+        .stderr_has("8943315");
 }

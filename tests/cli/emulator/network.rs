@@ -34,3 +34,15 @@ fn an_unreachable_address_earns_a_note() {
     assert!(run.stderr.contains("Network is unreachable"), "{}", run.stderr);
     assert!(run.stderr.contains("only loopback"), "{}", run.stderr);
 }
+
+#[test]
+fn strace_shows_addresses_and_messages() {
+    let script = "from _socket import *
+s = socket(AF_INET, SOCK_DGRAM); s.bind(('127.0.0.1', 4000))
+s.sendmsg([b'hi'], [], MSG_DONTWAIT, s.getsockname())";
+    emulate(&Scratch::new(), &["--strace"], &[PYTHON[0], PYTHON[1], script])
+        .stderr_has("socket(AF_INET, SOCK_DGRAM|SOCK_CLOEXEC, 0) = 3")
+        .stderr_has(
+            r#"{AF_INET, 127.0.0.1:4000}, msg_iov=["hi"], msg_controllen=0}, MSG_DONTWAIT"#,
+        );
+}

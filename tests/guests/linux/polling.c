@@ -26,6 +26,7 @@ static void counters(void) {
     SHOW(events(fd));
     SHOW(eventfd_write(fd, 1));
     SHOW(pread(fd, buffer, 8, 0));
+    SHOW(lseek(fd, 5, SEEK_SET));
 }
 
 static void epolls(void) {

@@ -38,6 +38,7 @@ static void opening(void) {
     SHOW(tcgetpgrp(slave));
     SHOW(tcgetpgrp(master));
     SHOW(tcflush(slave, 9));
+    SHOW(ioctl(slave, TIOCGLCKTRMIOS, buffer));
 }
 
 static void editing(void) {

@@ -5,7 +5,6 @@ use super::send::{ENTRY_LENGTH, ENTRY_SIZE};
 use super::time::Unit;
 use crate::kernel::files::FileId;
 use crate::kernel::kinds::socket::SocketFile;
-use crate::kernel::net::options::SO_RCVLOWAT;
 use crate::kernel::net::*;
 use crate::kernel::{Kernel, Outcome, WAIT};
 use crate::memory::Intent;
@@ -51,11 +50,8 @@ impl Kernel {
     ) -> Outcome<Received> {
         let (SocketFile(id), length) = (*self.state(file), transfer.length());
         let socket = &self.network[id];
-        let wanted = if flags & MSG_WAITALL == 0 {
-            length.min(socket.option(SO_RCVLOWAT) as usize)
-        } else {
-            length
-        };
+        let wanted =
+            if flags & MSG_WAITALL == 0 { length.min(socket.low_water_mark()) } else { length };
         let (is_peek, unread) = (flags & MSG_PEEK != 0, socket.unread());
         if is_peek && socket.is_tcp() && (1..wanted).contains(&unread) && !socket.is_finished() {
             self.stop_at_socket(file, WAIT, unread as u64, (transfer.may_wait, true))?;

@@ -204,8 +204,8 @@ calls! { k;
         k.send_to(fd, One(from, size), flags, name, length),
     RECVFROM(fd: Int, to: Filled, size: Size, flags: Msg, name: Named, length: Ptr) =>
         k.receive_with_sender(fd, One(to, size), flags, name, length),
-    SENDMSG(fd: Int, message: Ptr, flags: Msg) => k.send_message(fd, message, flags),
-    RECVMSG(fd: Int, message: Ptr, flags: Msg) => k.receive_message(fd, message, flags),
+    SENDMSG(fd: Int, message: Message, flags: Msg) => k.send_message(fd, message, flags),
+    RECVMSG(fd: Int, message: Message, flags: Msg) => k.receive_message(fd, message, flags),
     SENDMMSG(fd: Int, messages: Ptr, n: Int, flags: Msg) =>
         k.send_messages(fd, messages, n as u32, flags),
     RECVMMSG(fd: Int, messages: Ptr, n: Int, flags: Msg, timeout: Time) =>

@@ -27,9 +27,11 @@ impl Kernel {
         id: FileId,
         transfer: &Transfer,
     ) -> Outcome {
-        // Files of records, and /dev/full, refuse even an empty write.
-        if transfer.length() == 0 && (self.is_anonymous(id) || self.files[id].is::<Device>()) {
-            self.give(id, None, &[])?;
+        // A file of records takes one from each buffer. It refuses an empty write, as /dev/full does.
+        let is_single = transfer.spans.len() == 1 && self.is_anonymous(id);
+        if is_single || transfer.length() == 0 && self.files[id].is::<Device>() {
+            let written = self.write_chunk(id, transfer).map(|count| count as u64);
+            return written.or_else(|abort| self.stop_short(abort, 0, transfer.may_wait));
         }
         while self.call.progress < transfer.length() as u64 {
             match self.write_chunk(id, transfer) {

@@ -100,7 +100,10 @@ pub trait FileKind: Clone + 'static {
 
     /// The offset that `lseek` leads to.
     fn seek(kernel: &mut Kernel, file: FileId, offset: i64, whence: i32) -> Result<u64, Errno> {
-        if Self::HAS_OFFSETS { kernel.offset_from(file, offset, whence) } else { Err(ESPIPE) }
+        match Self::HAS_OFFSETS {
+            true => kernel.offset_from(file, offset, whence),
+            false => kernel.is_anonymous(file).then_some(0).ok_or(ESPIPE),
+        }
     }
 
     /// The `POLL*` events that hold now.

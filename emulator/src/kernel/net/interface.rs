@@ -66,7 +66,6 @@ impl Kernel {
         request: u32,
         ifreq: u64,
     ) -> Result<(), Errno> {
-        ensure(!CHANGES.contains(&request), EPERM)?;
         let answer = match request {
             SIOCGIFCONF => return self.list_interfaces(ifreq),
             SIOCGIFNAME => {
@@ -84,6 +83,7 @@ impl Kernel {
             SIOCGIFINDEX => Ok(INDEX.to_le_bytes().into()),
             SIOCGIFTXQLEN => Ok(QUEUE_LENGTH.to_le_bytes().into()),
             SIOCGIFMAP => Ok(vec![0; 24]),
+            _ if CHANGES.contains(&request) => Err(EPERM),
             SIOCETHTOOL => Err(EOPNOTSUPP),
             _ => return Err(ENOTTY),
         };

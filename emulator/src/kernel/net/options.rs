@@ -49,7 +49,7 @@ macro_rules! options {
     };
 }
 
-fn interface_index(index: i32) -> Result<i32, Errno> {
+pub(super) fn interface_index(index: i32) -> Result<i32, Errno> {
     ensure((0..=interface::INDEX).contains(&index), ENODEV).and(Ok(index))
 }
 

@@ -4,7 +4,7 @@ use polyemu_isa::linux::errno::*;
 
 use super::address::{AF_UNIX, Address};
 use super::inbox::{Ancillary, Inbox};
-use super::options::{SO_OOBINLINE, SO_PASSCRED, SO_PEEK_OFF};
+use super::options::{SO_OOBINLINE, SO_PASSCRED, SO_PEEK_OFF, SO_RCVBUF, SO_RCVLOWAT};
 use super::*;
 use crate::kernel::WAIT;
 use crate::kernel::kinds::part_of;
@@ -60,6 +60,12 @@ impl Socket {
 
     pub fn unread(&self) -> usize {
         self.inbox.size - usize::from(self.skips_first())
+    }
+
+    /// How many bytes a read waits for. TCP asks for no more than is sure to fit.
+    pub fn low_water_mark(&self) -> usize {
+        let most = if self.is_tcp() { self.option(SO_RCVBUF) / 2 } else { i32::MAX };
+        self.option(SO_RCVLOWAT).min(most) as usize
     }
 
     /// Whether nothing more will arrive.

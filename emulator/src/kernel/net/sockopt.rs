@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use super::address::field;
+use super::address::{decode_ip, field};
 use super::options::*;
 use super::*;
 use crate::kernel::USER_ID;
@@ -26,6 +26,8 @@ const IP_OPTIONS: Key = (SOL_IP, 4);
 const IP_MTU: Key = (SOL_IP, 14);
 const IP_ADD_MEMBERSHIP: Key = (SOL_IP, 35);
 const IP_DROP_MEMBERSHIP: Key = (SOL_IP, 36);
+const MCAST_JOIN_GROUP: Key = (SOL_IP, 42);
+const MCAST_LEAVE_GROUP: Key = (SOL_IP, 45);
 const IPV6_JOIN_GROUP: Key = (SOL_IPV6, 20);
 const IPV6_LEAVE_GROUP: Key = (SOL_IPV6, 21);
 const IPV6_MTU: Key = (SOL_IPV6, 24);
@@ -118,15 +120,21 @@ impl Socket {
                 let group = field::<8>(bytes, 0).and(field::<4>(bytes, 0)).map(IpAddr::from)?;
                 if key == IP_ADD_MEMBERSHIP {
                     ensure(group.is_multicast(), EINVAL)?;
-                    chosen_interface(&bytes[4..], ENODEV)?.ok_or(ENODEV)?;
+                    chosen_interface(&bytes[4..], ENODEV)?;
                 }
                 self.change_membership(group, key == IP_ADD_MEMBERSHIP)?;
+            }
+            MCAST_JOIN_GROUP | MCAST_LEAVE_GROUP => {
+                let group = decode_ip(AF_INET, &field::<128>(bytes, 8)?).or(Err(EINVAL))?.ip();
+                ensure(key == MCAST_LEAVE_GROUP || group.is_multicast(), EINVAL)?;
+                interface_index(int(bytes, 0)?)?;
+                self.change_membership(group, key == MCAST_JOIN_GROUP)?;
             }
             IPV6_JOIN_GROUP | IPV6_LEAVE_GROUP => {
                 ensure(!self.is_stream(), EPROTO)?;
                 let (index, group) = (int(bytes, 16)?, IpAddr::from(field::<16>(bytes, 0)?));
                 ensure(group.is_multicast(), EINVAL)?;
-                ensure(key == IPV6_LEAVE_GROUP || index == interface::INDEX, ENODEV)?;
+                interface_index(index)?;
                 self.change_membership(group, key == IPV6_JOIN_GROUP)?;
             }
             IPV6_V6ONLY if self.port() != 0 => return Err(EINVAL),

@@ -247,7 +247,7 @@ impl Protocol for Tcp {
             State::Listening | State::Connecting => 0,
             State::Idle => POLLOUT | POLLHUP,
             State::Connected | State::Closed => {
-                events_if(socket.unread() >= socket.option(SO_RCVLOWAT) as usize, POLLIN)
+                events_if(socket.unread() >= socket.low_water_mark(), POLLIN)
                     | events_if(socket.inbox.urgent.is_some(), POLLPRI)
                     | events_if(socket.is_shut(WRITING) || network.is_writable(id), POLLOUT)
             }

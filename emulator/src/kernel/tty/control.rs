@@ -23,6 +23,7 @@ const TIOCSPGRP: u32 = 0x5410;
 const TIOCSTI: u32 = 0x5412;
 const TIOCGWINSZ: u32 = 0x5413;
 const TIOCSWINSZ: u32 = 0x5414;
+const TIOCCONS: u32 = 0x541d;
 const TIOCPKT: u32 = 0x5420;
 const TIOCNOTTY: u32 = 0x5422;
 const TIOCSETD: u32 = 0x5423;
@@ -31,7 +32,10 @@ const TCSBRKP: u32 = 0x5425;
 const TIOCSBRK: u32 = 0x5427;
 const TIOCCBRK: u32 = 0x5428;
 const TIOCGSID: u32 = 0x5429;
+const TIOCVHANGUP: u32 = 0x5437;
 const TIOCGPTPEER: u32 = 0x5441;
+const TIOCGLCKTRMIOS: u32 = 0x5456;
+const TIOCSLCKTRMIOS: u32 = 0x5457;
 const TCGETS2: u32 = 0x802c_542a;
 const TCSETS2: u32 = 0x402c_542b;
 const TCSETSF2: u32 = 0x402c_542d;
@@ -150,6 +154,9 @@ impl Kernel {
             TCFLSH => {
                 self.flush_terminal(id, ensure(argument < 3, EINVAL).map(|()| argument as u8 + 1)?)
             }
+            TIOCCONS | TIOCVHANGUP | TIOCSLCKTRMIOS => return Err(EPERM.into()),
+            // So no setting is ever locked.
+            TIOCGLCKTRMIOS => self.write_bytes(argument, &vec![0; Layout::Termios.size()])?,
             TIOCOUTQ | TIOCGETD => self.write_u32(argument, 0)?,
             TIOCSETD => ensure(self.read_u32(argument)? == 0, EINVAL)?,
             TIOCEXCL | TIOCNXCL => self.terminals[id].is_exclusive = request == TIOCEXCL,
