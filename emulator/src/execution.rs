@@ -1,7 +1,7 @@
 //! The one execution loop: the kernel picks a thread, the CPU runs it until it needs the kernel,
 //! and the observer hears of both.
 
-use iced_x86::{FlowControl, Register};
+use iced_x86::{FlowControl, Mnemonic, Register};
 
 use crate::cpu::{self, Code, Context, Cpu, Exit, Job, Trap};
 use crate::kernel::{Event, Kernel};
@@ -108,6 +108,8 @@ impl<'a> Execution<'a> {
             kernel.enter_system_call();
         } else if cpu::is_legacy_syscall(instruction) {
             kernel.enter_legacy_system_call();
+        } else if instruction.mnemonic() == Mnemonic::Int1 {
+            kernel.raise(Trap::exception(Trap::DEBUG, instruction.next_ip(), Some(instruction)));
         } else if instruction.flow_control() == FlowControl::Interrupt {
             kernel.raise(Trap::exception(Trap::BREAKPOINT, instruction.next_ip(), None));
         }

@@ -17,6 +17,14 @@ pub fn translate(instruction: &Instruction, emitter: &Emitter) -> bool {
     if inline::emit(instruction, emitter) || emit_scalar(instruction, emitter) {
         return true;
     }
+    if instruction.code() == Code::Retnq_imm16 {
+        emitter.return_and_drop(instruction.immediate16());
+        return true;
+    }
+    if instruction.is_loopcc() {
+        // Unicorn does so on only one of their two paths.
+        emitter.update_flags();
+    }
     if is_right_in_unicorn(instruction) {
         return false;
     }

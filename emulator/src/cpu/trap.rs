@@ -1,6 +1,6 @@
 //! The signals that instructions raise.
 
-use iced_x86::{Formatter, Instruction, NasmFormatter};
+use iced_x86::{Formatter, Instruction, Mnemonic, NasmFormatter, OpKind, Register};
 
 use super::classify::alignment;
 use crate::memory::{Denial, Intent};
@@ -35,22 +35,33 @@ pub fn disassemble(instruction: &Instruction) -> String {
     text
 }
 
+fn goes_through_stack_segment(instruction: &Instruction) -> bool {
+    if instruction.op_kinds().all(|kind| kind != OpKind::Memory) {
+        return instruction.is_stack_instruction() || instruction.mnemonic() == Mnemonic::Leave;
+    }
+    matches!(instruction.memory_base(), Register::RSP | Register::RBP)
+        && !matches!(instruction.segment_prefix(), Register::FS | Register::GS)
+}
+
 impl Trap {
     pub const DIVIDE: u32 = 0;
     pub const DEBUG: u32 = 1;
     pub const BREAKPOINT: u32 = 3;
     pub const INVALID: u32 = 6;
+    const STACK: u32 = 12;
     pub const PROTECTION: u32 = 13;
     const PAGE_FAULT: u32 = 14;
     const X87: u32 = 16;
     const SIMD: u32 = 19;
 
-    /// What Linux makes of the exception `vector`, which leaves the thread at `rip`.
+    /// What Linux makes of the exception `vector`, which leaves the thread at `rip`. A debug trap
+    /// has an instruction only if that is `int1`.
     pub fn exception(vector: u32, rip: u64, instruction: Option<&Instruction>) -> Trap {
         let multiple = instruction.map_or(1, alignment);
         let misaligned = format!("memory operand not aligned to {multiple} bytes");
         let (signal, code, address, cause) = match vector {
             Trap::DIVIDE => (Signal::FPE, 1, rip, "division by zero or overflow"),
+            Trap::DEBUG if instruction.is_some() => (Signal::TRAP, 1, rip, "breakpoint"),
             Trap::DEBUG => (Signal::TRAP, 2, rip, "debug trap"),
             Trap::BREAKPOINT => (Signal::TRAP, SI_KERNEL, 0, "breakpoint"),
             Trap::INVALID => (Signal::ILL, 2, rip, "invalid instruction"),
@@ -98,6 +109,15 @@ impl Trap {
             Intent::Write => ("write to", "write-protected", 6),
             Intent::Execute => ("jump to", "non-executable", 20),
         };
+        if (address as i64) << 16 >> 16 != address as i64 {
+            let (signal, vector) = match instruction.is_some_and(goes_through_stack_segment) {
+                true => (Signal::BUS, Trap::STACK),
+                false => (Signal::SEGV, Trap::PROTECTION),
+            };
+            let cause = format!("{action} non-canonical address {address:#x}");
+            let fault = Fault { cause, instruction: instruction.map(disassemble) };
+            return Trap { signal, code: SI_KERNEL, address: 0, vector: vector.into(), error: 0, fault };
+        }
         let (signal, code, place) = match denial {
             Denial::Protected => (Signal::SEGV, 2, format!("{protected} address {address:#x}")),
             Denial::PastEndOfFile => {

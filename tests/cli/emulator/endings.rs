@@ -28,6 +28,8 @@ fn faults_end_the_program_as_on_linux() {
         "mov byte ptr [rip], 0",
         "mov rax, 1 << 60; jmp rax",
         "mov rax, 1 << 60; mov rax, [rax]",
+        "mov rbp, 1 << 60; mov rax, [rbp]",
+        "mov rsp, 1 << 60; push rax",
         "1: call 1b",
         "pushf; or qword ptr [rsp], 0x100; popf; nop; nop",
         "xor esp, esp; mov eax, 15; syscall",

@@ -188,6 +188,16 @@ impl Emitter<'_> {
         emit!(self.polyemu_emit_scalar(operation as u32, size, to, first, source));
     }
 
+    /// `ret`, which ends the block.
+    pub fn return_and_drop(&self, bytes: u16) {
+        emit!(self.polyemu_emit_return(bytes.into()));
+    }
+
+    /// Stores which operation the flags come from, which Unicorn otherwise puts off.
+    pub fn update_flags(&self) {
+        emit!(self.polyemu_emit_flags_update());
+    }
+
     pub fn call(&self, call: Call, reach: Reach) {
         let mut calls = self.link.calls.borrow_mut();
         calls.push(Box::new(call));

@@ -101,6 +101,8 @@ unsafe extern "C" {
 
     pub fn polyemu_emit_address(_: Handle, _: &Address);
     pub fn polyemu_emit_vector_access(_: Handle, place: u32, size: u32, align: u32, write: bool);
+    pub fn polyemu_emit_return(_: Handle, dropped: u32);
+    pub fn polyemu_emit_flags_update(_: Handle);
     pub fn polyemu_emit_definition(_: Handle, definition: *const c_void, _: &Reach);
     pub fn polyemu_emit_scalar(_: Handle, _: u32, size: u32, to: i32, first: i32, source: i32);
     pub fn polyemu_emit_move(

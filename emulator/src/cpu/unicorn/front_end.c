@@ -69,6 +69,17 @@ void polyemu_emit_scalar(Border *border, uint32_t operation, uint32_t size, int3
     set_cc_op(dc, CC_OP_LOGICB + width);
 }
 
+// Unicorn takes the number of bytes to drop for a signed one.
+void polyemu_emit_return(Border *border, uint32_t dropped) {
+    DisasContext *dc = border->front_end;
+    dc->dflag = MO_64;
+    gen_stack_update(dc, (1 << gen_pop_T0(dc)) + dropped);
+    gen_op_jmp_v(border->uc->tcg_ctx, dc->T0);
+    gen_jr(dc, dc->T0);
+}
+
+void polyemu_emit_flags_update(Border *border) { gen_update_cc_op(border->front_end); }
+
 static void translate_instruction(Border *border, DisasContext *dc, CPUState *cpu) {
     target_ulong start = dc->base.pc_next;
     i386_tr_insn_start(&dc->base, cpu);
