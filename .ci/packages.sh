@@ -14,6 +14,7 @@ test   golang-go        golang       go          -
 test   lcov             lcov         lcov        lcov
 test   lua5.4           lua          lua         -
 test   musl-tools       musl-gcc     musl        -
+test   openssl          openssl      openssl     -
 test   perl             perl         perl        -
 test   procps           procps-ng    procps-ng   -
 test   sqlite3          sqlite       sqlite      -

@@ -118,6 +118,18 @@ fn code_that_rewrites_itself_needs_no_more_memory_as_it_goes_on() {
 }
 
 #[test]
+fn openssl_takes_its_routines_for_v3() {
+    let scratch = Scratch::with("data", "0123456789abcdef!".repeat(300));
+    let key = "0f".repeat(16);
+    let script = format!(
+        "openssl sha256 data; openssl sha512 data; openssl enc -chacha20 -K {key}{key} -iv {key} -a <data
+        openssl mac -cipher aes-128-gcm -macopt hexkey:{key} -macopt hexiv:{key} -in data gmac"
+    );
+    let native = scratch.run("sh", &["-c", &script]).succeeds().stdout;
+    assert_eq!(emulate(&scratch, &[V3], &["/bin/sh", "-c", &script]).succeeds().stdout, native);
+}
+
+#[test]
 fn rust_for_v3() {
     let scratch = Scratch::new();
     compile(&scratch, "rustc", "panics.rs", &["-O", "-Ctarget-cpu=x86-64-v3"]);
