@@ -1,6 +1,6 @@
 """The emulator and its tools beside Valgrind and QEMU.
 
-A case is a C program in bench/emulator/, whose argument is a number of rounds.
+A case is a C program in bench/emulator/, whose argument is a number of rounds, or in bench/vectors/.
 """
 
 import json
@@ -9,6 +9,7 @@ from measure import BENCH, Bench, Command
 from suite import Figure, Pairs, Suite
 
 PROGRAMS = sorted(path.stem for path in (BENCH / "emulator").glob("*.c"))
+VECTOR_PROGRAMS = sorted(path.stem for path in (BENCH / "vectors").glob("*.c"))
 # The peer's trace of this many rounds takes a few hundred megabytes.
 TRACED_ROUNDS = "3"
 
@@ -33,6 +34,18 @@ def count(bench: Bench, name: str) -> Pairs:
     ours: Command = [bench.polyemu, "run", "guest", "--stats=stats.json"]
     cachegrind = valgrind("cachegrind", "--cache-sim=no")
     return beside(bench, [ours, cachegrind, ["qemu-x86_64", "guest"]], expected)
+
+
+def vectors(bench: Bench, name: str) -> Pairs:
+    """The build for x86-64-v3 beside qemu, then that for v2 beside the real CPU."""
+    pairs: list[tuple[float, float]] = []
+    peers: dict[str, Command] = {"v3": ["qemu-x86_64", "-cpu", "max", "guest"], "v2": ["./guest"]}
+    for level, peer in peers.items():
+        flags = ["-O3", f"-march=x86-64-{level}", "-static"]
+        bench.run(["gcc", *flags, BENCH / f"vectors/{name}.c", "-lm", "-o", "guest"])
+        ours: Command = [bench.polyemu, "run", "guest", f"--cpu=x86-64-{level}"]
+        pairs += beside(bench, [ours, peer], bench.run(["./guest"]))
+    return pairs
 
 
 def profile(bench: Bench, name: str) -> Pairs:
@@ -70,6 +83,12 @@ SUITES = [
         [Figure("time / cachegrind", "ms", 1.0), Figure("time / qemu-user", "ms", 3.0)],
         PROGRAMS,
         count,
+    ),
+    Suite(
+        "vectors",
+        [Figure("v3 time / qemu-user", "ms", 1.5, 1.5), Figure("v2 time / native", "ms")],
+        VECTOR_PROGRAMS,
+        vectors,
     ),
     Suite("profile", [Figure("time / callgrind", "ms", 0.5)], PROGRAMS, profile),
     Suite("trace", [Figure("instructions / qemu-user", "/ms", mean_at_least=20)], PROGRAMS, trace),

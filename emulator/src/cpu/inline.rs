@@ -162,9 +162,7 @@ impl Inliner<'_> {
 
     fn emit(&self, form: Form) {
         let Inliner { instruction, emitter } = *self;
-        if instruction.op_kinds().any(|kind| kind == OpKind::Memory) {
-            emitter.address(instruction);
-        }
+        emitter.address(instruction);
         if let Form::Part { size, to, from } = form {
             let element = |operand, index: u32| match self.end(operand) {
                 End::Vector(place) => End::Vector(place.plus(index * size)),

@@ -116,7 +116,14 @@ impl Trap {
             };
             let cause = format!("{action} non-canonical address {address:#x}");
             let fault = Fault { cause, instruction: instruction.map(disassemble) };
-            return Trap { signal, code: SI_KERNEL, address: 0, vector: vector.into(), error: 0, fault };
+            return Trap {
+                signal,
+                code: SI_KERNEL,
+                address: 0,
+                vector: vector.into(),
+                error: 0,
+                fault,
+            };
         }
         let (signal, code, place) = match denial {
             Denial::Protected => (Signal::SEGV, 2, format!("{protected} address {address:#x}")),

@@ -17,6 +17,8 @@ fn a_crash_names_the_signal_the_address_the_instruction_and_the_line() {
 fn faults_end_the_program_as_on_linux() {
     let faults = [
         "xor ecx, ecx; div ecx",
+        "mov edx, 1 << 31; xor eax, eax; or ecx, -1; idiv ecx",
+        "mov edx, 1 << 15; xor eax, eax; or ecx, -1; idiv cx",
         "ud2",
         ".byte 0x06",
         "int3",

@@ -42,13 +42,25 @@ static void move_to_start(TCGContext *s, TCGOp *mark) {
     }
 }
 
-// A base and an offset for a variable of the host. The CPU's state is in a register already.
-static TCGv_ptr base_for(Border *border, void *variable, intptr_t *offset) {
+// Loads or stores a variable of the host. It is mostly near the CPU's state, which is in a register.
+static void emit_access(Border *border, TCGOpcode opcode, TCGv_i64 value, void *variable) {
     TCGContext *s = border->uc->tcg_ctx;
-    *offset = (intptr_t)variable - (intptr_t)border->env;
-    if (*offset == (int32_t)*offset) return s->cpu_env;
-    *offset = 0;
-    return tcg_const_ptr(s, variable);
+    intptr_t offset = (intptr_t)variable - (intptr_t)border->env;
+    if (offset == (int32_t)offset) {
+        tcg_gen_ldst_op_i64(s, opcode, value, s->cpu_env, offset);
+        return;
+    }
+    TCGv_ptr base = tcg_const_ptr(s, variable);
+    tcg_gen_ldst_op_i64(s, opcode, value, base, 0);
+    tcg_temp_free_ptr(s, base);
+}
+
+void polyemu_emit_load(Border *border, TCGv_i64 value, uint64_t *variable) {
+    emit_access(border, INDEX_op_ld_i64, value, variable);
+}
+
+void polyemu_emit_store(Border *border, uint64_t *variable, TCGv_i64 value) {
+    emit_access(border, INDEX_op_st_i64, value, variable);
 }
 
 //     trail[trail_length++ % trail_capacity] = (Passage){running, pc, rsp};
@@ -56,17 +68,14 @@ static void leave_trail(Border *border) {
     TCGContext *s = border->uc->tcg_ctx;
     Client *client = &border->client;
     TCGv_i64 passage = tcg_temp_new_i64(s), value = tcg_temp_new_i64(s);
-    intptr_t offset;
-    TCGv_ptr base = base_for(border, client->trail_length, &offset);
-    tcg_gen_ld_i64(s, passage, base, offset);
+    polyemu_emit_load(border, passage, client->trail_length);
     tcg_gen_addi_i64(s, value, passage, 1);
-    tcg_gen_st_i64(s, value, base, offset);
+    polyemu_emit_store(border, client->trail_length, value);
     tcg_gen_andi_i64(s, passage, passage, client->trail_capacity - 1);
     tcg_gen_muli_i64(s, passage, passage, sizeof(Passage));
     tcg_gen_addi_i64(s, passage, passage, (intptr_t)client->trail);
 
-    base = base_for(border, client->running, &offset);
-    tcg_gen_ld32u_i64(s, value, base, offset);
+    emit_access(border, INDEX_op_ld32u_i64, value, client->running);
     tcg_gen_st32_i64(s, value, (TCGv_ptr)passage, offsetof(Passage, block));
     tcg_gen_movi_i64(s, value, border->block->pc);
     tcg_gen_st_i64(s, value, (TCGv_ptr)passage, offsetof(Passage, next));
@@ -82,18 +91,14 @@ static void burn_fuel(Border *border, Entry entry) {
     TCGLabel *slow = gen_new_label(s), *body = gen_new_label(s);
     TCGOp *mark = tcg_last_op(s);
     TCGv_i64 fuel = tcg_temp_new_i64(s);
-    intptr_t offset;
-    TCGv_ptr base = base_for(border, border->client.fuel, &offset);
-    tcg_gen_ld_i64(s, fuel, base, offset);
+    polyemu_emit_load(border, fuel, border->client.fuel);
     tcg_gen_brcondi_i64(s, TCG_COND_LTU, fuel, entry.length, slow);
     // No temporary lives across a branch.
-    base = base_for(border, border->client.fuel, &offset);
-    tcg_gen_ld_i64(s, fuel, base, offset);
+    polyemu_emit_load(border, fuel, border->client.fuel);
     tcg_gen_subi_i64(s, fuel, fuel, entry.length);
-    tcg_gen_st_i64(s, fuel, base, offset);
+    polyemu_emit_store(border, border->client.fuel, fuel);
     if (entry.leaves_trail) leave_trail(border);
-    base = base_for(border, border->client.running, &offset);
-    tcg_gen_st_i32(s, tcg_const_i32(s, entry.id), base, offset);
+    emit_access(border, INDEX_op_st32_i64, tcg_const_i64(s, entry.id), border->client.running);
     gen_set_label(s, body);
     move_to_start(s, mark);
 

@@ -39,10 +39,12 @@ typedef struct {
     bool in_fs, in_gs, is_narrow;
 } Address;
 
-// What a definition does besides working on vectors, x87 registers and memory.
 typedef struct {
-    bool needs_flags, sets_flags, sets_general;
-} Reach;
+    const void *definition;
+    // 0 after a fault.
+    uint64_t (*run)(void *link, const void *definition);
+    bool needs_address, needs_flags, sets_flags;
+} Call;
 
 // The variables and functions of the Rust side. No function here may be left by `longjmp`.
 typedef struct {
@@ -52,19 +54,17 @@ typedef struct {
     uint64_t *trail_length;
     // A power of two.
     uint64_t trail_capacity;
+    // Where definitions find the address of their operand, and the flags.
+    uint64_t *address, *flags;
     void *link;
     // Emits the instruction and returns its length, or returns 0 to leave it to Unicorn.
     uint32_t (*translate)(void *link, uint64_t address);
     void (*plan_entry)(void *link, uint64_t address, uint32_t size, Entry *entry);
     void (*enter)(void *link, uint64_t address, uint32_t size);
-    // The new flags, or FAULTED.
-    uint64_t (*run_definition)(void *link, const void *definition, uint64_t address, uint64_t flags);
     bool (*tlb_miss)(void *link, uint64_t address, bool write, bool execute, Grant *grant);
     void (*exception)(void *link, uint32_t vector);
     void (*system_call)(void *link);
 } Client;
-
-#define FAULTED UINT64_MAX
 
 // The registers that translated code uses.
 typedef struct {
@@ -87,8 +87,8 @@ typedef struct {
     // Only while a block is translated:
     TranslationBlock *block;
     struct DisasContext *front_end;
-    // Of the instruction's memory operand.
-    TCGv_i64 address;
+    // Of the instruction's memory operand, for the guest and for the host. They outlive branches.
+    TCGv_i64 address, host_address;
 } Border;
 
 // At privilege level 0 and without SMAP, all accesses go through this one TLB.
@@ -106,5 +106,7 @@ void polyemu_serve_tlb(Border *border);
 // blocks.c
 void polyemu_emit_call(Border *border, void *function, unsigned flags, TCGv_i64 result, int count,
                        const TCGv_i64 *arguments);
+void polyemu_emit_load(Border *border, TCGv_i64 value, uint64_t *variable);
+void polyemu_emit_store(Border *border, uint64_t *variable, TCGv_i64 value);
 void polyemu_emit_entry(Border *border);
 void polyemu_emit_jump(Border *border);

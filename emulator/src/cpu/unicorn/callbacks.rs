@@ -1,20 +1,21 @@
 //! What the C side calls. No panic may unwind into it, so each ends the run and is resumed then.
 
 use std::any::Any;
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::ffi::c_void;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 
 use iced_x86::Register;
-use polyemu_definitions::{Cpu, Fault, X87};
+use polyemu_definitions::Fault;
 
-use super::emitter::{Call, Emitter};
+use super::definitions::Definitions;
+use super::emitter::Emitter;
 use super::ffi::{self, Client, Entry, Handle, RegisterFile};
 use crate::Passage;
 use crate::cpu::counter::Counter;
 use crate::cpu::trail::{self, Trail};
-use crate::memory::{Grant, Intent, PAGE};
+use crate::memory::{Grant, Intent};
 
 /// What the engine asks while it runs.
 pub trait Hooks {
@@ -38,14 +39,9 @@ pub trait Hooks {
 pub struct Link {
     pub handle: Cell<Handle>,
     pub registers: Cell<RegisterFile>,
-    /// Only definitions use these two.
-    pub x87: Cell<X87>,
-    pub mxcsr: Cell<u32>,
+    pub definitions: Definitions,
     pub counter: Counter,
     pub trail: Trail,
-    /// Translated code points at these.
-    #[allow(clippy::vec_box, reason = "they must not move")]
-    pub calls: RefCell<Vec<Box<Call>>>,
     /// Set only while the engine runs, and until something panics.
     pub hooks: Cell<Option<NonNull<dyn Hooks>>>,
     pub panic: Cell<Option<Box<dyn Any + Send>>>,
@@ -54,17 +50,19 @@ pub struct Link {
 impl Link {
     pub fn client(&self) -> Client {
         let (trail, trail_length) = self.trail.as_pointers();
+        let (address, flags) = self.definitions.inputs();
         Client {
             fuel: self.counter.fuel.as_ptr(),
             running: self.counter.running.as_ptr(),
             trail,
             trail_length,
             trail_capacity: trail::CAPACITY as u64,
+            address,
+            flags,
             link: (&raw const *self).cast(),
             translate,
             plan_entry,
             enter,
-            run_definition,
             tlb_miss,
             exception,
             system_call,
@@ -73,13 +71,13 @@ impl Link {
 
     /// # Safety
     /// `link` is the one in [`Link::client`], which outlives the engine.
-    unsafe fn at<'a>(link: *const c_void) -> &'a Link {
+    pub unsafe fn at<'a>(link: *const c_void) -> &'a Link {
         // SAFETY: the caller's promise.
         unsafe { &*link.cast() }
     }
 
     #[inline(always)]
-    fn guard<T>(&self, work: impl FnOnce() -> T) -> Option<T> {
+    pub fn guard<T>(&self, work: impl FnOnce() -> T) -> Option<T> {
         catch_unwind(AssertUnwindSafe(work)).map_err(|panic| self.give_up(panic)).ok()
     }
 
@@ -93,7 +91,7 @@ impl Link {
 
     /// `None` after a panic.
     #[inline(never)]
-    fn ask<T>(&self, question: impl FnOnce(&mut dyn Hooks) -> T) -> Option<T> {
+    pub fn ask<T>(&self, question: impl FnOnce(&mut dyn Hooks) -> T) -> Option<T> {
         // SAFETY: `Engine::run` borrows the hooks while they are set, and no hook causes another.
         let hooks = unsafe { self.hooks.get()?.as_mut() };
         self.guard(|| question(hooks))
@@ -125,62 +123,6 @@ unsafe extern "C" fn enter(link: *const c_void, address: u64, size: u32) {
         let stack_pointer = link.general(Register::RSP as usize - Register::RAX as usize);
         link.trail.push(Passage { block, next: address, stack_pointer });
     }
-}
-
-/// Memory as a definition sees it: through the engine's TLB.
-struct Tlb(Handle);
-
-impl Tlb {
-    /// # Safety
-    /// `bytes` are `size` bytes, which can be written unless `write` is set.
-    unsafe fn access(
-        &self,
-        address: u64,
-        bytes: *mut u8,
-        size: usize,
-        write: bool,
-    ) -> Result<(), Fault> {
-        assert!(size <= PAGE as usize);
-        // SAFETY: the caller's promise, and the engine is running.
-        let is_done = unsafe { ffi::polyemu_access(self.0, address, bytes, size, write) };
-        is_done.then_some(()).ok_or(Fault::Memory)
-    }
-}
-
-impl polyemu_definitions::Memory for Tlb {
-    fn read(&mut self, address: u64, bytes: &mut [u8]) -> Result<(), Fault> {
-        // SAFETY: they are a slice.
-        unsafe { self.access(address, bytes.as_mut_ptr(), bytes.len(), false) }
-    }
-
-    fn write(&mut self, address: u64, bytes: &[u8]) -> Result<(), Fault> {
-        // SAFETY: they are a slice, and are only read.
-        unsafe { self.access(address, bytes.as_ptr().cast_mut(), bytes.len(), true) }
-    }
-}
-
-unsafe extern "C" fn run_definition(
-    link: *const c_void,
-    call: *const c_void,
-    address: u64,
-    flags: u64,
-) -> u64 {
-    // SAFETY: this is a callback, and calls are kept for as long as the code that points at them.
-    let (link, call) = unsafe { (Link::at(link), &*call.cast::<Call>()) };
-    let RegisterFile { general, vectors, fs_base, gs_base, .. } = link.registers.get();
-    let (mxcsr, x87) = (link.mxcsr.as_ptr(), link.x87.as_ptr());
-    // SAFETY: the layouts were checked at start. Translated code has stored its registers before
-    // the call, and a TLB miss, the only hook that may come meanwhile, looks at none.
-    let (general, vectors, mxcsr, x87, segment_bases) =
-        unsafe { (&mut *general, &mut *vectors, &mut *mxcsr, &mut *x87, [&*fs_base, &*gs_base]) };
-    let memory = &mut Tlb(link.handle.get());
-    let mut cpu = Cpu { general, flags, vectors, mxcsr, x87, address, segment_bases, memory };
-    match link.guard(|| call.run(&mut cpu)) {
-        Some(Ok(())) => return cpu.flags,
-        Some(Err(fault)) => link.ask(|hooks| hooks.fault(fault)),
-        None => None,
-    };
-    ffi::FAULTED
 }
 
 unsafe extern "C" fn tlb_miss(

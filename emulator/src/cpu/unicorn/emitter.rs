@@ -1,13 +1,19 @@
 //! Adding code to the block that is being translated.
 
-use iced_x86::{Instruction, OpKind, Register};
-use polyemu_definitions::{Cpu, Definition, Fault, Vector};
+use iced_x86::{Instruction, OpKind, Register, RflagsBits};
+use polyemu_definitions::{Definition, Load, OPERAND, Vector};
 
 use super::callbacks::Link;
-use super::ffi::{self, Address, Reach};
+use super::definitions::run;
+use super::ffi::{self, Address, Call};
 
 /// The bytes that [`Emitter::lanewise`] and its kin work on.
 pub const LANE: u32 = 16;
+
+const ARITHMETIC_FLAGS: u32 = {
+    use RflagsBits as Flag;
+    Flag::OF | Flag::SF | Flag::ZF | Flag::AF | Flag::CF | Flag::PF
+};
 
 /// A byte of a vector register.
 #[derive(Clone, Copy, PartialEq)]
@@ -82,19 +88,6 @@ pub enum Scalar {
     AndNot,
 }
 
-pub struct Call {
-    pub definition: Definition,
-    /// Whether the code before the call has loaded the operand in memory.
-    pub is_loaded: bool,
-}
-
-impl Call {
-    #[inline(always)]
-    pub(super) fn run(&self, cpu: &mut Cpu) -> Result<(), Fault> {
-        if self.is_loaded { self.definition.run_loaded(cpu) } else { self.definition.run(cpu) }
-    }
-}
-
 /// The number of a general register, or -1 for any other.
 fn general(register: Register) -> i8 {
     if register.is_gpr() { register.full_register().number() as i8 } else { -1 }
@@ -113,11 +106,13 @@ macro_rules! emit {
 }
 
 impl Emitter<'_> {
-    /// Works out where the instruction's operand in memory is. The index of a gather is left out.
-    pub fn address(&self, instruction: &Instruction) {
+    /// Works out where the instruction's operand in memory is, and tells whether it has one. The
+    /// index of a gather is left out.
+    pub fn address(&self, instruction: &Instruction) -> bool {
         let (base, index) = match instruction.op0_kind() {
             OpKind::MemorySegRDI => (Register::RDI, Register::None),
             OpKind::MemorySegEDI => (Register::EDI, Register::None),
+            _ if instruction.op_kinds().all(|kind| kind != OpKind::Memory) => return false,
             _ => (instruction.memory_base(), instruction.memory_index()),
         };
         let address = Address {
@@ -130,6 +125,7 @@ impl Emitter<'_> {
             is_narrow: base.is_gpr32() || index.is_gpr32(),
         };
         emit!(self.polyemu_emit_address(&address));
+        true
     }
 
     /// `size` is a power of two up to 32. Alignment is checked from 16 bytes on.
@@ -198,10 +194,26 @@ impl Emitter<'_> {
         emit!(self.polyemu_emit_flags_update());
     }
 
-    pub fn call(&self, call: Call, reach: Reach) {
-        let mut calls = self.link.calls.borrow_mut();
-        calls.push(Box::new(call));
-        let call: *const Call = &*calls[calls.len() - 1];
-        emit!(self.polyemu_emit_definition(call.cast(), &reach));
+    pub fn call(&self, instruction: &Instruction, definition: Definition) {
+        let needs_address = self.address(instruction);
+        let load = definition.load().filter(|load| load.size.is_power_of_two());
+        if let Some(Load { size, alignment }) = load {
+            self.load(Place::vector(OPERAND), size.into(), alignment.into());
+        }
+        let modified = instruction.rflags_modified() & ARITHMETIC_FLAGS;
+        let keeps_some =
+            modified != 0 && modified & !instruction.rflags_undefined() != ARITHMETIC_FLAGS;
+        let call = Call {
+            definition: self.link.definitions.keep(definition).cast(),
+            run: if load.is_some() || definition.load().is_none() {
+                run::<true>
+            } else {
+                run::<false>
+            },
+            needs_address,
+            needs_flags: keeps_some || instruction.rflags_read() & ARITHMETIC_FLAGS != 0,
+            sets_flags: modified != 0,
+        };
+        emit!(self.polyemu_emit_definition(&call));
     }
 }

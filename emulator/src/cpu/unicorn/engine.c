@@ -16,7 +16,7 @@ static const size_t FACTS[] = {
     sizeof(Entry),
     sizeof(Grant),
     sizeof(Address),
-    sizeof(Reach),
+    sizeof(Call),
     sizeof(Passage),
     offsetof(Passage, next),
     offsetof(Passage, stack_pointer),

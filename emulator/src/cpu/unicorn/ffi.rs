@@ -40,16 +40,14 @@ pub struct Address {
     pub is_narrow: bool,
 }
 
-/// What a definition does besides working on vectors, x87 registers and memory.
 #[repr(C)]
-pub struct Reach {
+pub struct Call {
+    pub definition: *const c_void,
+    pub run: unsafe extern "C" fn(*const c_void, *const c_void) -> u64,
+    pub needs_address: bool,
     pub needs_flags: bool,
     pub sets_flags: bool,
-    pub sets_general: bool,
 }
-
-/// What `run_definition` returns in place of flags.
-pub const FAULTED: u64 = u64::MAX;
 
 #[repr(C)]
 pub struct Client {
@@ -58,11 +56,12 @@ pub struct Client {
     pub trail: *mut Passage,
     pub trail_length: *mut u64,
     pub trail_capacity: u64,
+    pub address: *mut u64,
+    pub flags: *mut u64,
     pub link: *const c_void,
     pub translate: unsafe extern "C" fn(*const c_void, u64) -> u32,
     pub plan_entry: unsafe extern "C" fn(*const c_void, u64, u32, *mut Entry),
     pub enter: unsafe extern "C" fn(*const c_void, u64, u32),
-    pub run_definition: unsafe extern "C" fn(*const c_void, *const c_void, u64, u64) -> u64,
     pub tlb_miss: unsafe extern "C" fn(*const c_void, u64, bool, bool, *mut Grant) -> bool,
     pub exception: unsafe extern "C" fn(*const c_void, u32),
     pub system_call: unsafe extern "C" fn(*const c_void),
@@ -103,7 +102,7 @@ unsafe extern "C" {
     pub fn polyemu_emit_vector_access(_: Handle, place: u32, size: u32, align: u32, write: bool);
     pub fn polyemu_emit_return(_: Handle, dropped: u32);
     pub fn polyemu_emit_flags_update(_: Handle);
-    pub fn polyemu_emit_definition(_: Handle, definition: *const c_void, _: &Reach);
+    pub fn polyemu_emit_definition(_: Handle, _: &Call);
     pub fn polyemu_emit_scalar(_: Handle, _: u32, size: u32, to: i32, first: i32, source: i32);
     pub fn polyemu_emit_move(
         _: Handle,

@@ -6,37 +6,65 @@
 
 #include "border.h"
 
+#include "exec/helper-proto.h"
+#include "exec/helper-gen.h"
+
+// Unicorn's helpers for these sizes divide the least integer by -1 on the host, which traps.
+static void divide_signed(CPUX86State *env, uint64_t operand, uint64_t size) {
+    int bits = (int)size;
+    uint64_t *low = &env->regs[R_EAX], *high = &env->regs[R_EDX];
+    int64_t dividend = sextract64(deposit64(*low, bits, bits, *high), 0, 2 * bits);
+    int64_t divisor = sextract64(operand, 0, bits);
+    if (divisor == 0 || dividend == INT64_MIN) raise_exception_ra(env, EXCP00_DIVZ, GETPC());
+    int64_t quotient = dividend / divisor, remainder = dividend % divisor;
+    if (quotient != sextract64(quotient, 0, bits)) raise_exception_ra(env, EXCP00_DIVZ, GETPC());
+    *low = deposit64(bits == 16 ? *low : 0, 0, bits, quotient);
+    *high = deposit64(bits == 16 ? *high : 0, 0, bits, remainder);
+}
+
+static void emit_signed_division(TCGContext *s, TCGv_i64 divisor, int bits) {
+    TCGv_i64 arguments[] = {(TCGv_i64)s->cpu_env, divisor, tcg_const_i64(s, bits)};
+    polyemu_emit_call(border_of(s->uc), divide_signed, 0, NULL, 3, arguments);
+    tcg_temp_free_i64(s, arguments[2]);
+}
+
 #undef gen_intermediate_code
 #define gen_intermediate_code unused_gen_intermediate_code
 #undef tcg_gen_lookup_and_goto_ptr
 #define tcg_gen_lookup_and_goto_ptr(s) polyemu_emit_jump(border_of((s)->uc))
+#define gen_helper_idivw_AX(s, env, divisor) emit_signed_division(s, divisor, 16)
+#define gen_helper_idivl_EAX(s, env, divisor) emit_signed_division(s, divisor, 32)
 #include "target/i386/translate.c"
 
-static inline uint64_t run(Border *border, const void *definition, uint64_t address, uint64_t flags,
-                           uintptr_t caller) {
-    flags = border->client.run_definition(border->client.link, definition, address, flags);
-    if (unlikely(flags == FAULTED)) polyemu_abandon_instruction(border, caller);
-    return flags & (CC_O | CC_S | CC_Z | CC_A | CC_P | CC_C);
-}
-
-static uint64_t run_without_flags(Border *border, const void *definition, uint64_t address) {
-    return run(border, definition, address, 0, GETPC());
-}
-
 // The lazy flags stay as they are, to be right after a fault.
-static uint64_t run_with_flags(Border *border, const void *definition, uint64_t address) {
-    return run(border, definition, address, cpu_cc_compute_all(border->env, border->env->cc_op), GETPC());
-}
+static uint64_t current_flags(CPUX86State *env) { return cpu_cc_compute_all(env, env->cc_op); }
 
-void polyemu_emit_definition(Border *border, const void *definition, const Reach *reach) {
+static void abandon(Border *border) { polyemu_abandon_instruction(border, GETPC()); }
+
+//     *address = ...;  *flags = ...;  if (!run(link, definition)) abandon();  ... = *flags;
+void polyemu_emit_definition(Border *border, const Call *call) {
     TCGContext *s = border->uc->tcg_ctx;
-    TCGv_i64 arguments[] = {tcg_const_i64(s, (intptr_t)border), tcg_const_i64(s, (intptr_t)definition),
-                            border->address};
-    if (reach->needs_flags) gen_update_cc_op(border->front_end);
-    polyemu_emit_call(border, reach->needs_flags ? run_with_flags : run_without_flags,
-                      reach->sets_general ? 0 : TCG_CALL_NO_WG, reach->sets_flags ? s->cpu_cc_src : NULL,
-                      3, arguments);
-    if (reach->sets_flags) set_cc_op(border->front_end, CC_OP_EFLAGS);
+    TCGLabel *done = gen_new_label(s);
+    TCGv_i64 value = tcg_temp_new_i64(s), env = (TCGv_i64)s->cpu_env;
+    if (call->needs_address) polyemu_emit_store(border, border->client.address, border->address);
+    if (call->needs_flags) {
+        gen_update_cc_op(border->front_end);
+        polyemu_emit_call(border, current_flags, TCG_CALL_NO_WG, value, 1, &env);
+        polyemu_emit_store(border, border->client.flags, value);
+    }
+    TCGv_i64 arguments[] = {tcg_const_i64(s, (intptr_t)border->client.link),
+                            tcg_const_i64(s, (intptr_t)call->definition)};
+    polyemu_emit_call(border, call->run, 0, value, 2, arguments);
+    tcg_gen_brcondi_i64(s, TCG_COND_NE, value, 0, done);
+    tcg_gen_movi_i64(s, value, (intptr_t)border);
+    polyemu_emit_call(border, abandon, TCG_CALL_NO_RETURN, NULL, 1, &value);
+    gen_set_label(s, done);
+    if (call->sets_flags) {
+        polyemu_emit_load(border, value, border->client.flags);
+        tcg_gen_andi_i64(s, s->cpu_cc_src, value, CC_O | CC_S | CC_Z | CC_A | CC_P | CC_C);
+        set_cc_op(border->front_end, CC_OP_EFLAGS);
+    }
+    tcg_temp_free_i64(s, value);
     tcg_temp_free_i64(s, arguments[0]);
     tcg_temp_free_i64(s, arguments[1]);
 }
@@ -81,11 +109,11 @@ void polyemu_emit_return(Border *border, uint32_t dropped) {
 void polyemu_emit_flags_update(Border *border) { gen_update_cc_op(border->front_end); }
 
 static void translate_instruction(Border *border, DisasContext *dc, CPUState *cpu) {
+    TCGContext *s = cpu->uc->tcg_ctx;
     target_ulong start = dc->base.pc_next;
     i386_tr_insn_start(&dc->base, cpu);
     uint32_t length = border->client.translate(border->client.link, start);
     if (length == 0) {
-        TCGContext *s = cpu->uc->tcg_ctx;
         TCGOp *marker = tcg_last_op(s);
         dc->base.pc_next = disas_insn(dc, cpu);
         // `setcc` may work out the flags before it stores. Should the store fault, that is how they are.
@@ -94,6 +122,8 @@ static void translate_instruction(Border *border, DisasContext *dc, CPUState *cp
         }
         return;
     }
+    tcg_gen_discard_i64(s, border->address);
+    tcg_gen_discard_i64(s, border->host_address);
     dc->pc_start = start;
     dc->base.pc_next = start + length;
     // A second page must be fetched from, as Unicorn would have done.
@@ -110,7 +140,8 @@ void gen_intermediate_code_x86_64(CPUState *cpu, TranslationBlock *block, int mo
     i386_tr_init_disas_context(&dc.base, cpu);
     border->block = block;
     border->front_end = &dc;
-    border->address = tcg_temp_new_i64(s);
+    border->address = tcg_temp_local_new_i64(s);
+    border->host_address = tcg_temp_local_new_i64(s);
     border->cover->begin = border->cover->end = block->pc;
     block->icount = 0;
     do {

@@ -4,7 +4,7 @@ use std::mem::offset_of;
 
 use polyemu_definitions::Vector;
 
-use super::ffi::{self, Address, Client, Entry, Grant, Reach, RegisterFile};
+use super::ffi::{self, Address, Call, Client, Entry, Grant, RegisterFile};
 use crate::Passage;
 use crate::memory::PAGE;
 
@@ -18,7 +18,7 @@ const EXPECTED: [(&str, usize); 12] = [
     ("the size of `Entry`", size_of::<Entry>()),
     ("the size of `Grant`", size_of::<Grant>()),
     ("the size of `Address`", size_of::<Address>()),
-    ("the size of `Reach`", size_of::<Reach>()),
+    ("the size of `Call`", size_of::<Call>()),
     ("the size of `Passage`", size_of::<Passage>()),
     ("the offset of `Passage::next`", offset_of!(Passage, next)),
     ("the offset of `Passage::stack_pointer`", offset_of!(Passage, stack_pointer)),

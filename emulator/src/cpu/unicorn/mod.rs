@@ -3,6 +3,7 @@
 #![allow(unsafe_code)]
 
 mod callbacks;
+mod definitions;
 mod emitter;
 mod ffi;
 mod layout;
@@ -17,8 +18,8 @@ use std::rc::Rc;
 use polyemu_unicorn as _;
 
 pub use callbacks::Hooks;
-pub use emitter::{Call, Emitter, End, LANE, Lanewise, Place, Scalar, Shift};
-pub use ffi::{Entry, Reach};
+pub use emitter::{Emitter, End, LANE, Lanewise, Place, Scalar, Shift};
+pub use ffi::Entry;
 
 use super::counter::Counter;
 use super::trail::Trail;
@@ -45,6 +46,7 @@ impl Engine {
             if !error.is_null() {
                 return Err(unfit(&CStr::from_ptr(error).to_string_lossy()));
             }
+            link.definitions.connect(link.handle.get(), link.registers.get());
         }
         Ok(Engine { handle: link.handle.get(), link, pool, arenas: 0.into() })
     }
@@ -106,7 +108,7 @@ impl Engine {
         assert!(self.link.hooks.get().is_none(), "the engine is running");
         // SAFETY: none of them is running.
         unsafe { ffi::polyemu_forget_all_code(self.handle) };
-        self.link.calls.borrow_mut().clear();
+        self.link.definitions.forget_all();
     }
 }
 

@@ -63,13 +63,13 @@ impl Engine {
     }
 
     pub fn floats(&self) -> Floats {
-        let (mxcsr, x87) = (self.link.mxcsr.get(), self.link.x87.get());
+        let (mxcsr, x87) = (self.link.definitions.mxcsr.get(), self.link.definitions.x87.get());
         with_file!(self.link, |file| Floats::new(&*file.vectors, mxcsr, &x87))
     }
 
     pub fn set_floats(&self, floats: &Floats) {
-        self.link.mxcsr.set(floats.registers.mxcsr);
-        self.link.x87.set(floats.x87());
+        self.link.definitions.mxcsr.set(floats.registers.mxcsr);
+        self.link.definitions.x87.set(floats.x87());
         with_file!(self.link, |file| (&mut *file.vectors)[..16].copy_from_slice(&floats.vectors()))
     }
 }
