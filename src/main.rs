@@ -5,6 +5,7 @@ mod commands;
 mod coverage;
 mod failure;
 mod guest;
+mod heap;
 mod log;
 mod native;
 mod output;
@@ -30,14 +31,6 @@ struct Cli {
     /// Log what polyemu itself does to stderr; repeat for more. RUST_LOG selects by module
     #[arg(short, long, global = true, action = ArgAction::Count)]
     verbose: u8,
-}
-
-/// glibc grows the heap of any thread but the first by a system call for each page. Freeing one
-/// large block makes it take the next from that heap, which then stays grown.
-fn reserve_heap() {
-    for size in [16 << 20, 15 << 20] {
-        std::hint::black_box(Vec::<u8>::with_capacity(size));
-    }
 }
 
 /// Makes a write past `ulimit -f` an error that can be reported. Unlike `SIG_IGN`, a handler is not
@@ -83,7 +76,7 @@ fn execute(cli: Cli) -> Outcome {
     #[cfg(unix)]
     survive_size_limit();
     polyemu_diagnostics::with_deep_stack(|| {
-        reserve_heap();
+        heap::reserve();
         cli.command.execute()
     })
 }
