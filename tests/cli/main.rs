@@ -3,6 +3,7 @@
 //! They run what they build, and compare with the tools of an x86-64 Linux host.
 #![cfg(all(target_os = "linux", target_arch = "x86_64"))]
 
+mod action;
 mod asm;
 mod build;
 mod control_codes;
