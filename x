@@ -7,10 +7,11 @@
 #   ./x fuzz [TARGET]  the fuzzer, for ten minutes a target
 #   ./x cpython [ARGS] CPython's test suite, natively and emulated; see --help
 #   ./x stress [ARGS]  stress-ng, likewise
+#   ./x dist [TARGETS] an archive and a wheel for each host, in dist/
 #   ./x servers [ARGS] Redis, PostgreSQL and HTTP servers with their clients, likewise
-#   ./x dist           the release archive, in dist/
 #   ./x installs       tries both ways of installing with cargo
-#   ./x hosts [PATHS]  the golden suites under Wine and on ARM64, compared with this host
+#   ./x hosts [PATHS]  the golden suites with the released executables, under Wine and on ARM64
+#   ./x msvc           checks that the source compiles for MSVC
 set -euo pipefail
 root=$(cd "$(dirname "$0")" && pwd)
 source "$root/.ci/packages.sh"
@@ -26,6 +27,7 @@ case "${1:-}" in
         need lint
         cd "$root"
         .ci/python-lint
+        .ci/workflow-lint
         python3 -m doctest .ci/licences.py
         python3 .ci/licences.py
         cargo fmt --all --check
@@ -52,21 +54,23 @@ case "${1:-}" in
         ;;
     dist)
         need dist
-        cd "$root"
-        cargo build --release --locked
-        .ci/dist "${CARGO_TARGET_DIR:-target}/release/polyemu"
+        python3 "$root/.ci/release" "${@:2}"
         ;;
     installs)
         "$root/.ci/try-installs" "${@:2}"
         ;;
     hosts)
-        command -v apt-get >/dev/null || { echo "x: hosts needs Debian's cross compilers" >&2; exit 1; }
+        command -v apt-get >/dev/null || { echo "x: hosts needs Debian's Wine and qemu" >&2; exit 1; }
         need hosts
         cd "$root"
-        cargo build --release --locked
-        tests/hosts/build.sh x86_64-pc-windows-gnu
-        tests/hosts/build.sh aarch64-unknown-linux-gnu
-        tests/hosts/run.sh "${CARGO_TARGET_DIR:-target}/release/polyemu" "${@:2}"
+        ./x dist {x86_64,aarch64}-unknown-linux-gnu x86_64-pc-windows-gnullvm
+        tests/hosts/run.sh "${@:2}"
+        ;;
+    msvc)
+        command -v apt-get >/dev/null || { echo "x: msvc needs Debian's Wine headers" >&2; exit 1; }
+        need msvc
+        need std
+        "$root/tests/hosts/msvc.sh"
         ;;
     *)
         (cd "$root" && cargo build --release --locked)

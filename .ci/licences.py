@@ -1,6 +1,6 @@
 """Checks that every crate in the executable may be combined with Unicorn, which is GPL-2.0.
 
-With --notices, prints their licence texts for the release archive.
+For a release, --notices prints their licence texts, and --crates the paths of their sources.
 """
 
 import json
@@ -85,6 +85,12 @@ def notices(packages: list[Package]) -> str:
     return "\n\n".join("\n".join([rule, *names, rule, "", text]) for text, names in users.items())
 
 
+def crate_file(package: Package) -> Path:
+    """What Cargo downloaded: it unpacks cache/REGISTRY/NAME.crate into src/REGISTRY/NAME."""
+    folder = Path(package["manifest_path"]).parent
+    return folder.parents[2] / "cache" / folder.parent.name / f"{folder.name}.crate"
+
+
 def main() -> int:
     packages = linked_packages()
     refused = [package for package in packages if not is_compatible(package["license"] or "")]
@@ -92,6 +98,8 @@ def main() -> int:
         print(f"licences: {title(package)} is not known to suit GPL-2.0", file=sys.stderr)
     if "--notices" in sys.argv:
         sys.stdout.buffer.write(notices(packages).encode() + b"\n")
+    if "--crates" in sys.argv:
+        print(*map(crate_file, packages), sep="\n")
     return 1 if refused else 0
 
 

@@ -4,9 +4,6 @@
 packages() {
     cat <<'TABLE'
 build  build-essential  gcc-c++      base-devel  -
-build  cmake            cmake        cmake       cmake
-build  pkg-config       pkgconf      pkgconf     pkgconf
-build  libclang-dev     clang-devel  clang       -
 test   binutils         binutils     binutils    -
 test   busybox-static   busybox      busybox     -
 test   chromium         chromium     chromium    -
@@ -26,7 +23,9 @@ test   time             time         time        -
 test   tmux             tmux         tmux        -
 test   valgrind         valgrind     valgrind    -
 lint   python3-venv     python3      python      python
-dist   python3          python3      python      python
+dist   binutils         binutils     binutils    -
+dist   git              git          git         git
+dist   python3-venv     python3      python      python
 bench  nasm             nasm         nasm        nasm
 bench  nodejs           nodejs       nodejs      node
 bench  python3          python3      python      python
@@ -39,20 +38,19 @@ suites postgresql                  -  -  -
 suites python3                     -  -  -
 suites redis-server                -  -  -
 suites stress-ng                   -  -  -
-hosts  bash-static                 -  -  -
-hosts  busybox-static              -  -  -
-hosts  cargo-web                   -  -  -
-hosts  g++-mingw-w64-x86-64-posix  -  -  -
-hosts  gcc-aarch64-linux-gnu       -  -  -
-hosts  gcc-mingw-w64-x86-64-posix  -  -  -
-hosts  golang-go                   -  -  -
-hosts  libc6-dev-arm64-cross       -  -  -
-hosts  python3                     -  -  -
-hosts  qemu-user                   -  -  -
-hosts  rust-web-src                -  -  -
-hosts  rustc-web                   -  -  -
-hosts  wine                        -  -  -
-hosts  wine64                      -  -  -
+hosts      bash-static           -  -  -
+hosts      busybox-static        -  -  -
+hosts      golang-go             -  -  -
+emulators  libc6-arm64-cross     -  -  -
+emulators  qemu-user             -  -  -
+emulators  wine                  -  -  -
+emulators  wine64                -  -  -
+msvc       clang                 -  -  -
+msvc       libwine-dev           -  -  -
+msvc       llvm                  -  -  -
+std        cargo-web             -  -  -
+std        rust-web-src          -  -  -
+std        rustc-web             -  -  -
 TABLE
 }
 

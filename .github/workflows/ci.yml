@@ -17,7 +17,8 @@ jobs:
       - run: rustup update stable
       - run: .ci/run
 
-  # Each host compiles and emulates the golden suites, and keeps digests of all that came out.
+  # Each host builds polyemu from source, Windows with MSVC. It then compiles and emulates the golden
+  # suites, and keeps digests of all that came out.
   golden:
     strategy:
       fail-fast: false
@@ -30,8 +31,6 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup update stable
-      - if: runner.os == 'Linux'
-        run: source .ci/packages.sh && need build
       - run: cargo build --release --locked
       - run: >
           target/release/polyemu test tests/turbo tests/greyalien tests/l2 tests/sid tests/asm

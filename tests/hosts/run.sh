@@ -1,24 +1,24 @@
 #!/usr/bin/env bash
 # Runs the golden suites on this host, under Wine and under qemu-aarch64, and compares the results.
+# The executables are those that `./x dist` has unpacked from its archives.
 #
-#   run.sh POLYEMU [PATH...]    PATHs are below tests/, or `cases`; the default is all of them
+#   run.sh [PATH...]            PATHs are below tests/, or `cases`; the default is all of them
 #   HOSTS=windows run.sh ...    only that host
 #
 # The cases in cases/ hold only inputs: their programs come from this machine's packages, or their
 # point is how this host treats them. They are recorded here first.
 set -euo pipefail
-polyemu=$(realpath "$1")
 cd "$(dirname "$0")/../.."
-builds=$(realpath "${CARGO_TARGET_DIR:-target}/hosts")
-work=$builds/work
-chosen=("${@:2}")
+builds=$(realpath "${CARGO_TARGET_DIR:-target}/dist")
+work=$builds/hosts
+chosen=("$@")
 [ ${#chosen[@]} != 0 ] || chosen=(.)
-shards=$(nproc) jobs=() reports=()
+jobs=() reports=()
 
 export WINEPREFIX=$builds/wine WINEDEBUG=-all WINEDLLOVERRIDES=mscoree,mshtml=
-windows() { wine "$builds/x86_64-pc-windows-gnu/hosts/polyemu.exe" "$@"; }
-arm64() { qemu-aarch64 -L /usr/aarch64-linux-gnu "$builds/aarch64-unknown-linux-gnu/hosts/polyemu" "$@"; }
-linux() { "$polyemu" "$@"; }
+windows() { wine "$builds/unpacked/x86_64-pc-windows-gnullvm/bin/polyemu.exe" "$@"; }
+arm64() { qemu-aarch64 -L /usr/aarch64-linux-gnu "$builds/unpacked/aarch64-unknown-linux-gnu/bin/polyemu" "$@"; }
+linux() { "$builds/unpacked/x86_64-unknown-linux-gnu/bin/polyemu" "$@"; }
 
 # The C library and its headers, without links, which Windows lacks.
 make_sysroot() {
@@ -42,15 +42,17 @@ make_suites() {
         -exec sed -i 's/\r*$/\r/' {} +
 }
 
-# start HOST FOLDER SYSROOT: a process for each shard, since qemu's threads wait for each other.
+# start HOST FOLDER SYSROOT
 start() {
-    local paths=("${chosen[@]/#/$2/suites/}") shard
+    local paths=("${chosen[@]/#/$2/suites/}") shard shards=1 threads=8
+    # Elsewhere many engines come and go side by side, but qemu's threads would wait for each other.
+    [ "$1" != arm64 ] || shards=$(nproc) threads=1
     [ "$1" != windows ] || paths=("${paths[@]//\//\\}")
     echo "hosts: testing on $1" >&2
     for shard in $(seq "$shards"); do
         reports+=("$work/$1.$shard.json")
         # Failed cases are for the comparison to show.
-        { "$1" test --format json --digests --sysroot "$3" --jobs 1 --shard "$shard/$shards" \
+        { "$1" test --format json --digests --sysroot "$3" --jobs $threads --shard "$shard/$shards" \
             "${paths[@]}" >"$work/$1.$shard.json" || [ $? = 1 ]; } &
         jobs+=($!)
     done
