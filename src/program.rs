@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::Args;
 use polyemu_api::{Build, Error, Program};
 use polyemu_diagnostics::SourceMap;
-use polyemu_driver::{Errors, Unit};
+use polyemu_driver::{Errors, Unit, names_unknown_option};
 
 use crate::failure::Failure;
 use crate::guest::CANNOT_RUN;
@@ -50,7 +50,10 @@ impl BuildFlags {
         let mut sources = SourceMap::new();
         let file = Build::read(&mut sources, path);
         let unit = file.and_then(|file| self.build.translate(&mut sources, file, language));
-        let unit = self.or_report(&sources, unit)?;
+        let is_misuse = unit.as_ref().is_err_and(|errors| names_unknown_option(errors));
+        let unit = self.or_report(&sources, unit);
+        let unit =
+            unit.map_err(|failure| if is_misuse { failure.into_trouble() } else { failure })?;
         self.messages.print(&sources, &unit.warnings);
         Ok(Translated { sources, unit })
     }
@@ -75,7 +78,7 @@ impl BuildFlags {
         match error {
             Error::Compile(messages) => {
                 self.messages.print(&messages.sources, &messages.diagnostics);
-                Failure::silent(1)
+                Failure::silent(if names_unknown_option(&messages.diagnostics) { 2 } else { 1 })
             }
             Error::UnknownLanguage(name) if name == "-" => {
                 Failure::usage("source from standard input needs --lang")

@@ -25,7 +25,7 @@ fn a_line_gives_name_effect_file_and_line() {
 fn the_name_itself_comes_first_and_private_words_are_hidden() {
     let scratch = Scratch::new();
     let found = scratch.polyemu(&["doc", "SORT", "--lang", "l2"]).succeeds().stdout;
-    assert_eq!(names(&found)[..5], ["sort", "sort8", "sorted", "sorted8", "dyn_arr_sort"]);
+    assert_eq!(names(&found)[..5], ["sort", "sort8", "sorted", "sorted8", "arr_sort"]);
     assert!(!found.contains("__"), "{found}");
     scratch.polyemu(&["doc", "__sort"]).succeeds().stdout_has("__sort_range");
     scratch.polyemu(&["doc", "no-such-word"]).exits_with(1).stderr_has("nothing matches");

@@ -16,11 +16,16 @@ use std::path::PathBuf;
 use polyemu_assembler::link::{Libraries, Search};
 use polyemu_diagnostics::{Diagnostic, FileId, SourceMap};
 pub use polyemu_ir::OptLevel;
-pub use polyemu_l2::{Features as L2Features, Options as L2Options, Session as L2Session};
+pub use polyemu_l2::{
+    Edition as L2Edition, Features as L2Features, Options as L2Options, Session as L2Session,
+};
 pub use polyemu_runtime::Settings as RuntimeSettings;
 use tracing::info_span;
 
-pub use l2::{L2Settings, L2Setup, Streams, Transcript, l2_session, l2_session_with};
+pub use l2::{
+    L2Settings, L2Setup, MainRun, Streams, Transcript, l2_session, l2_session_with,
+    names_unknown_option,
+};
 pub use language::Language;
 pub use unit::{ASSEMBLY_MARK, Optimised, Unit};
 

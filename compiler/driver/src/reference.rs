@@ -5,7 +5,7 @@ use std::path::Path;
 
 use polyemu_diagnostics::{ReadError, SourceMap};
 
-use crate::Language;
+use crate::{L2Edition, Language};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
@@ -21,8 +21,13 @@ pub struct Entry {
 
 /// The words of the bundled L2 library, then SID's built-ins.
 pub fn bundled() -> Vec<Entry> {
+    bundled_in(L2Edition::default())
+}
+
+/// The same for an edition of L2.
+pub fn bundled_in(edition: L2Edition) -> Vec<Entry> {
     use polyemu_l2::library;
-    let of_file = |path| documented(path, &library::text(path).unwrap_or_default());
+    let of_file = |path| documented(path, &library::text_in(path, edition).unwrap_or_default());
     let builtins = polyemu_sid::BUILTINS.iter().map(|builtin| Entry {
         language: Language::Sid,
         name: builtin.name.into(),

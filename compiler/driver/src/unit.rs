@@ -8,7 +8,7 @@ use polyemu_ir::{Module, OptLevel};
 use polyemu_isa::object::Object;
 use tracing::info_span;
 
-use crate::{Errors, L2Setup, Options, l2};
+use crate::{Errors, L2Setup, MainRun, Options, l2};
 
 /// Stands in the first line of [`Optimised::assembly`], and tells that from a person's text.
 pub const ASSEMBLY_MARK: &str = "as compiled by polyemu.";
@@ -26,6 +26,8 @@ pub struct Unit {
     pub warnings: Vec<Diagnostic>,
     /// Set if linking is to run the program too, in the emulator, for `--ct-run-main`.
     pub main_run: Option<Options>,
+    /// The table of `--macro-profile`.
+    pub macro_profile: Option<String>,
     pub(crate) l2_setup: L2Setup,
     keeps_unused: bool,
 }
@@ -42,6 +44,7 @@ impl Unit {
             warnings,
             main_run,
             l2_setup,
+            macro_profile: None,
             keeps_unused: false,
         }
     }
@@ -67,7 +70,18 @@ impl Unit {
         }
     }
 
+    /// Whether a `flags` line of the source asks for no executable.
+    pub fn omits_executable(&self) -> bool {
+        self.l2_setup.features.omits_executable
+    }
+
+    /// The default level gives way to that of a `flags` line.
     pub fn optimise(mut self, level: OptLevel) -> Optimised {
+        let level = match (level, self.l2_setup.features.level) {
+            (OptLevel::O2, Some(0)) => OptLevel::O0,
+            (OptLevel::O2, Some(1)) => OptLevel::O1,
+            _ => level,
+        };
         info_span!("optimiser", ?level).in_scope(|| polyemu_ir::optimise(&mut self.module, level));
         Optimised(self)
     }
@@ -106,17 +120,29 @@ impl Optimised {
     }
 
     /// The bytes of the executable.
-    pub fn link(mut self, sources: &SourceMap) -> Result<Vec<u8>, Errors> {
+    pub fn link(self, sources: &SourceMap) -> Result<Vec<u8>, Errors> {
+        let (bytes, main_run) = self.link_without_running(sources)?;
+        main_run.map_or(Ok(()), |run| run.emulate(sources)).map(|()| bytes)
+    }
+
+    /// Like [`Optimised::link`], but leaves [`Unit::main_run`] to the caller.
+    pub fn link_without_running(
+        mut self,
+        sources: &SourceMap,
+    ) -> Result<(Vec<u8>, Option<MainRun>), Errors> {
         self.generate(sources);
         let Unit { mut objects, libraries, link_options, main_run, l2_setup, keeps_unused, .. } =
             self.0;
         let sections = objects.iter_mut().flat_map(|object| &mut object.sections);
         sections.for_each(|section| section.retained |= keeps_unused);
-        let span = info_span!("linker", objects = objects.len());
-        let bytes = span.in_scope(|| link::link(objects, &libraries, &link_options, sources))?;
-        main_run
-            .iter()
-            .try_for_each(|options| l2::run_main(&bytes, sources, options, &l2_setup))?;
-        Ok(bytes)
+        let _span = info_span!("linker", objects = objects.len()).entered();
+        let link = |objects| link::link(objects, &libraries, &link_options, sources);
+        let variant = main_run.as_ref().and_then(|_| l2::as_run_by_compiler(&objects));
+        let (bytes, variant) = (link(objects)?, variant.map(link).transpose()?);
+        let main_run = main_run.map(|options| {
+            let executable = variant.unwrap_or_else(|| bytes.clone());
+            MainRun { executable, options, setup: l2_setup }
+        });
+        Ok((bytes, main_run))
     }
 }

@@ -71,18 +71,16 @@ def as_cell(value: float) -> int:
     return (int(value) + 2**63) % 2**64 - 2**63
 
 
-def encoded(op: Op) -> dict[str, object]:
+def encoded(op: Op) -> object:
     if op.op == "literal":
         if isinstance(op.data, str):
-            return {"string": op.data}
+            return op.data
         if isinstance(op.data, (int, float)):
-            return {"integer": as_cell(op.data)}
+            return as_cell(op.data)
         raise ParseError(f"a literal is an int, a float or a str, not {op.data!r}")
     if op.op in ("for_begin", "for_end"):
-        return {op.op: [str(op.data["loop"]), str(op.data["end"])]}
-    if op.op in ("word", "word_ptr", "label", "jump", "branch_zero", "list_begin", "list_end"):
-        return {op.op: str(op.data)}
-    raise ParseError(f"unknown kind of Op: {op.op!r}")
+        return {key: str(op.data[key]) for key in ("loop", "end")}
+    return str(op.data)
 
 
 class Module:
@@ -182,7 +180,7 @@ class Parser:
         return self.peek_token() is None
 
     def emit_node(self, op: Op) -> None:
-        ask("emit", op=encoded(op))
+        ask("emit", op=str(op.op), data=encoded(op))
 
     def inject_token_objects(self, tokens: Iterable[Token]) -> None:
         ask("inject", tokens=sent(tokens))

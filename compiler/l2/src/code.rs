@@ -12,6 +12,13 @@ use crate::site::Site;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Label(pub u32);
 
+/// Zeroed bytes that last for the whole run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Storage {
+    pub id: u32,
+    pub bytes: u32,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Op {
     Integer(i64),
@@ -24,6 +31,8 @@ pub enum Op {
     Primitive(Primitive),
     /// Pushes the address of an assembly symbol.
     Symbol(Rc<str>),
+    /// Pushes its address.
+    Static(Storage),
     Label(Label),
     Jump(Label),
     /// Pops a cell and jumps if it is zero.

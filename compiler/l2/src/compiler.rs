@@ -7,19 +7,26 @@ use polyemu_diagnostics::{Diagnostic, FileId, Severity, SourceMap};
 
 use crate::assembly::Line;
 use crate::dictionary::{Body, Dictionary};
+use crate::edition::Change;
 use crate::error::{Error, Result, fault};
 use crate::interpret::{self, Interpreter};
+use crate::meta::{self, Meta};
 use crate::parse::{self, Parser};
 use crate::primitive::Primitive;
 use crate::python::Python;
-use crate::read::{Includes, Stream, Token};
+use crate::read::{Includes, Quotes, Reader, Stream, Token};
+use crate::report::Report;
+use crate::rewrite::Rewriter;
 use crate::site::{Expansions, Site};
+use crate::template::Calls;
 use crate::{Features, Host, Options};
 
 /// The steps that making one token counts as, since it takes memory as well as time.
-const STEPS_PER_TOKEN: u64 = 40;
+pub const STEPS_PER_TOKEN: u64 = 40;
 const BYTES_PER_STEP: u64 = 2;
 const STEPS_EARNED_PER_BYTE: u64 = 500;
+
+type Read = std::result::Result<(), Diagnostic>;
 
 pub struct Compiler {
     pub sources: SourceMap,
@@ -35,8 +42,13 @@ pub struct Compiler {
     pub parser: Parser,
     pub interpreter: Interpreter,
     pub python: Python,
-    /// Lines of assembly for the start of `.text` and for `.bss`.
+    pub rewriter: Rewriter,
+    pub calls: Calls,
+    pub meta: Meta,
+    pub report: Report,
+    /// Lines of assembly for the start of `.text`, for `.data` and for `.bss`.
     pub prelude: Vec<Line>,
+    pub data: Vec<Line>,
     pub bss: Vec<Line>,
     pub steps_left: u64,
     bytes_paid_for: usize,
@@ -50,11 +62,20 @@ impl Compiler {
         host: Box<dyn Host>,
     ) -> Compiler {
         let mut dictionary = Dictionary::default();
-        for (text, builtin) in parse::builtins().chain(interpret::builtins()) {
+        for (text, builtin) in
+            parse::builtins().chain(interpret::builtins()).chain(meta::builtins())
+        {
             let name = dictionary.name(text);
             dictionary[name].builtin = Some(builtin);
         }
-        dictionary.supply("syscall", Site::default(), Body::Primitive(Primitive::Syscall));
+        let supplied = [
+            ("syscall", Primitive::Syscall),
+            ("ret", Primitive::Return),
+            ("CT", Primitive::InCompiler),
+        ];
+        for (name, primitive) in supplied {
+            dictionary.supply(name, Site::default(), Body::Primitive(primitive));
+        }
         Compiler {
             sources,
             options: options.clone(),
@@ -68,19 +89,52 @@ impl Compiler {
             parser: Parser::default(),
             interpreter: Interpreter::default(),
             python: Python::default(),
+            rewriter: Rewriter::default(),
+            calls: Calls::default(),
+            meta: Meta::default(),
+            report: Report::default(),
             prelude: Vec::new(),
+            data: Vec::new(),
             bss: Vec::new(),
             steps_left: options.step_limit,
             bytes_paid_for: 0,
         }
     }
 
-    /// Appends a file and its imports to the text that is yet to be read.
+    /// Appends a file and its imports to the text that is yet to be read, with a full budget.
     pub fn open(&mut self, file: FileId) -> Result<()> {
-        let text = &mut self.stream.text;
-        self.includes
-            .read(file, text, &mut self.sources, &self.options, &self.features)
-            .map_err(Error::fatal)
+        let start = self.stream.text.as_str().len();
+        self.read_with(|reader| reader.read(file))?;
+        // The words for positions may go back to a token that was read before their first use.
+        if self.stream.text.as_str()[start..].contains("-parser-") {
+            self.stream.keep_history();
+        }
+        self.steps_left = self.options.step_limit;
+        Ok(())
+    }
+
+    fn read_with(&mut self, read: impl FnOnce(&mut Reader) -> Read) -> Result<()> {
+        let Compiler { includes, sources, options, features, stream, .. } = self;
+        let text = &mut stream.text;
+        read(&mut Reader { includes, sources, options, features, text, depth: 0 })
+            .map_err(Error::fatal)?;
+        stream.rules.quotes = Quotes::of(features.edition, || stream.text.defines("'"));
+        Ok(())
+    }
+
+    /// The tokens of what `read` reads, apart from the stream.
+    pub fn tokens_read_by(&mut self, read: impl FnOnce(&mut Reader) -> Read) -> Result<Vec<Token>> {
+        let outer = std::mem::take(&mut self.stream);
+        let tokens = self
+            .read_with(read)
+            .and_then(|()| std::iter::from_fn(|| self.next_token().transpose()).collect());
+        self.stream = outer;
+        tokens
+    }
+
+    pub fn is_bundled(&self, site: Site) -> bool {
+        let file = self.sources.file(self.expansions.place(site).file);
+        file.path().is_none() && crate::library::paths().any(|path| path == file.name())
     }
 
     pub fn error_count(&self) -> usize {
@@ -116,14 +170,25 @@ impl Compiler {
         if let Some(refusal) = self.refusal(text) {
             return self.error(site, refusal);
         }
-        let error = self.error(site, format!("unknown word `{text}`"));
+        let (edition, error) =
+            (self.features.edition, self.error(site, format!("unknown word `{text}`")));
+        let error = edition.hint(error, Change::explaining(text));
         let entry = self.dictionary.find(text).map(|name| &self.dictionary[name]);
         if entry.is_some_and(|entry| entry.text_macro.is_some()) {
             error.help("it is a macro, which acts only on the text after its definition")
+        } else if self.rewriter.is_macro(text) {
+            error.help("it is a pattern macro, and none of its clauses matches here")
+        } else if crate::template::is_directive(text) {
+            error.help("it acts only in a macro, outside the blocks that `if` and the like open")
         } else if matches!(text, "begin" | "again" | "continue") {
             error.help("it exists only at compile time")
-        } else if let Some(path) = crate::library::path_defining(text) {
+        } else if let Some(path) = crate::library::path_defining(text, edition) {
             error.help(format!("it is in the library: `import {path}`"))
+        } else if let Some(name) =
+            text.strip_suffix("_static").or((text == "arr_static_free").then_some("arr_free"))
+            && matches!(name, "arr_get" | "arr_set" | "arr_free")
+        {
+            error.help(format!("in edition 2 it is called `{name}`"))
         } else {
             error.suggest(text, self.dictionary.defined().map(|(text, _)| text))
         }
@@ -141,7 +206,8 @@ impl Compiler {
     /// Gives steps back for the source that has been read, so that a long program is not refused
     /// for its length. What never ends gets no further in the source.
     pub fn earn_steps(&mut self) {
-        let before = std::mem::replace(&mut self.bytes_paid_for, self.stream.bytes_read());
+        let before = self.bytes_paid_for;
+        self.bytes_paid_for = before.max(self.stream.bytes_read());
         let earned = (self.bytes_paid_for - before) as u64 * STEPS_EARNED_PER_BYTE;
         self.steps_left = self.steps_left.saturating_add(earned).min(self.options.step_limit);
     }

@@ -4,6 +4,7 @@ use std::ops::{Index, IndexMut};
 use std::rc::Rc;
 
 use indexmap::IndexMap;
+use polyemu_diagnostics::Span;
 use rustc_hash::FxBuildHasher;
 
 use crate::assembly::Snippet;
@@ -14,13 +15,14 @@ use crate::error::Result;
 use crate::primitive::Primitive;
 use crate::read::Token;
 use crate::site::Site;
+use crate::template::Macro;
 
 /// A spelling, defined or not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Name(u32);
 
 /// One definition, whether or not its name still leads to it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct WordId(u32);
 
 #[derive(Clone)]
@@ -33,6 +35,11 @@ pub struct Word {
     pub compile_only: bool,
     /// Compile-time code calls it rather than a built-in word of the same name.
     pub overrides_builtin: bool,
+    pub runtime_only: bool,
+    /// It is one of the library's newer words, whose names a program may have for its own.
+    pub yields: bool,
+    /// From `word` to `end`.
+    pub source: Option<Span>,
 }
 
 #[derive(Clone)]
@@ -53,17 +60,14 @@ pub struct PythonBlock {
     pub has_intrinsic: bool,
 }
 
-pub struct Macro {
-    pub parameters: usize,
-    pub tokens: Vec<Token>,
-}
-
 #[derive(Clone, Copy)]
 pub enum Builtin {
     /// Acts when its token is read.
     Syntax(fn(&mut Compiler, &Token) -> Result<()>),
     /// Runs on the compile-time stacks.
     Helper(fn(&mut Compiler) -> Result<()>),
+    /// The same, but any word of its name replaces it, and run-time code may never use it.
+    Meta(fn(&mut Compiler) -> Result<()>),
     /// `begin`, `again`, `continue` and `exit`.
     Control,
 }
@@ -87,7 +91,19 @@ pub struct Dictionary {
 impl Word {
     pub fn new(name: Name, site: Site, body: Body) -> Word {
         let (inline, immediate, compile_only, overrides_builtin) = Default::default();
-        Word { name, site, body, inline, immediate, compile_only, overrides_builtin }
+        let (runtime_only, yields, source) = Default::default();
+        Word {
+            name,
+            site,
+            body,
+            inline,
+            immediate,
+            compile_only,
+            overrides_builtin,
+            runtime_only,
+            yields,
+            source,
+        }
     }
 }
 
@@ -116,6 +132,30 @@ impl Dictionary {
     /// The winning definition of `text`.
     pub fn word(&self, text: &str) -> Option<WordId> {
         self.entries.get(text)?.word
+    }
+
+    pub fn text_macro(&self, text: &str) -> Option<&Rc<Macro>> {
+        self.entries.get(text)?.text_macro.as_ref()
+    }
+
+    pub fn is_defined(&self, text: &str) -> bool {
+        self.entries.get(text).is_some_and(Entry::is_defined)
+    }
+
+    /// Whether compile-time code can run it.
+    pub fn is_callable(&self, text: &str) -> bool {
+        self.entries.get(text).is_some_and(|entry| {
+            entry.word.is_some()
+                || matches!(entry.builtin, Some(Builtin::Helper(_) | Builtin::Meta(_)))
+        })
+    }
+
+    /// Whether it is a macro or an immediate word, which may take tokens and make others.
+    pub fn acts_when_read(&self, text: &str) -> bool {
+        let acts = |entry: &Entry| {
+            entry.text_macro.is_some() || entry.word.is_some_and(|it| self[it].immediate)
+        };
+        self.entries.get(text).is_some_and(acts)
     }
 
     pub fn word_name(&self, id: WordId) -> &Rc<str> {

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::Edition;
+
 #[derive(Clone, Debug)]
 pub struct Options {
     /// Searched by `import`, after the working directory.
@@ -24,8 +26,35 @@ pub struct Options {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Features {
+    pub edition: Edition,
     /// Stands in for `/` where a C header includes a system header.
     pub sysroot: Option<PathBuf>,
+    /// Which of [`crate::EVALUATORS`] a linked library supplies.
+    pub linked_symbols: Vec<String>,
+    /// `--source-embed`
+    pub embeds_source: bool,
+    /// `--no-string-dedup`
+    pub separates_strings: bool,
+    /// `--preview`, which the host prints.
+    pub previews: bool,
+    /// `--macro-preview`, which gives a note for each expansion.
+    pub previews_macros: bool,
+    /// `--macro-profile`
+    pub profiles_macros: bool,
+    /// `--ct-run-main`. The program then looks at [`crate::IN_COMPILER`] for the value of `CT`.
+    pub runs_main: bool,
+    /// `--leak-check`. The mappings of `[ ]` then have the flag [`crate::LIST_MAPPING_FLAG`].
+    pub checks_leaks: bool,
+
+    // The front end only collects the rest, from `flags` lines.
+    /// `--ct-argv`
+    pub main_arguments: Vec<String>,
+    /// `--no-artifact`
+    pub omits_executable: bool,
+    /// `-l`, `-L` and `-O`
+    pub libraries: Vec<String>,
+    pub library_dirs: Vec<PathBuf>,
+    pub level: Option<u8>,
 }
 
 impl Options {

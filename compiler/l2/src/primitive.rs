@@ -44,6 +44,13 @@ pub enum Primitive {
     Jump,
     GetAddress,
     FlushCStreams,
+    /// `ret`
+    Return,
+    /// `CT`
+    InCompiler,
+    Depth,
+    /// The address of the top data cell, through which a program may reach the stack.
+    StackPointer,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -157,6 +164,10 @@ impl Primitive {
             "jmp" => Primitive::Jump,
             "get_addr" => Primitive::GetAddress,
             "flush-c-streams" => Primitive::FlushCStreams,
+            "ret" => Primitive::Return,
+            "CT" => Primitive::InCompiler,
+            "depth" => Primitive::Depth,
+            "stack_pointer" => Primitive::StackPointer,
             _ => return None,
         })
     }

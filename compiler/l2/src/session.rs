@@ -59,6 +59,11 @@ impl Session {
         self.input(file, |compiler, file| {
             let site = Span::new(file, 0..0).into();
             let code = compiler.parse_loose_body(site)?;
+            // The nameless words in it are defined now.
+            compiler.parse_program();
+            if compiler.error_count() > 0 {
+                return Ok(());
+            }
             match compiler.run_as_compiled(code, &mut stacks) {
                 Err(Error::Exit(code)) => status = Some(code),
                 outcome => outcome.map_err(|error| compiler.placed(error, site))?,
@@ -77,13 +82,14 @@ impl Session {
         let compiler = &mut self.compiler;
         let before = (compiler.dictionary.clone(), compiler.includes.clone());
         let (latest, hook) = (compiler.parser.latest, compiler.parser.hook);
-        compiler.steps_left = compiler.options.step_limit;
+        let rules = compiler.rewriter.rules().clone();
         if let Err(error) = compiler.open(file).and_then(|()| read(compiler, file)) {
             compiler.diagnostics.push(error.into_diagnostic());
         }
         if compiler.error_count() > 0 {
             compiler.stream.skip_to_end();
             compiler.parser.abandon();
+            *compiler.rewriter.rules_mut() = rules;
             compiler.dictionary.go_back_to(before.0);
             (compiler.includes, compiler.parser.latest, compiler.parser.hook) =
                 (before.1, latest, hook);
@@ -113,7 +119,7 @@ impl Session {
         let Compiler { dictionary, sources, expansions, .. } = &self.compiler;
         let entry = Some(&dictionary[dictionary.find(name)?]).filter(|it| it.is_defined())?;
         let kind = match (&entry.text_macro, entry.word.map(|word| &dictionary[word])) {
-            (Some(contents), _) => format!("macro with {} parameters", contents.parameters),
+            (Some(contents), _) => format!("macro with {} parameters", contents.parameters.count),
             (None, Some(word)) => {
                 let marks = [(word.immediate, "immediate "), (word.compile_only, "compile-only ")];
                 let marks = marks.into_iter().filter_map(|(is_set, mark)| is_set.then_some(mark));
@@ -127,12 +133,14 @@ impl Session {
                 };
                 marks.chain([kind]).collect()
             }
-            _ if matches!(entry.builtin, Some(Builtin::Helper(_))) => {
+            _ if matches!(entry.builtin, Some(Builtin::Helper(_) | Builtin::Meta(_))) => {
                 "compile-only built-in".into()
             }
             _ => "immediate built-in".into(),
         };
-        let Some((_, site)) = entry.defined else { return Some(format!("{name}: {kind}")) };
+        let yielding = entry.word.map(|word| &dictionary[word]).filter(|word| word.yields);
+        let site = entry.defined.map(|(_, site)| site).or(yielding.map(|word| word.site));
+        let Some(site) = site else { return Some(format!("{name}: {kind}")) };
         let place = expansions.place(site);
         let heading = format!("#{name} [");
         let text = sources.file(place.file).text();

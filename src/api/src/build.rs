@@ -141,6 +141,7 @@ impl Build {
         file: FileId,
         language: Language,
     ) -> Result<Unit, Errors> {
+        self.l2.check()?;
         let mut unit = polyemu_driver::translate_with(
             sources,
             file,

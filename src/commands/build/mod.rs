@@ -1,15 +1,16 @@
 //! `polyemu build`: a source file to an executable, or to one of the forms on the way.
 
 mod by_products;
+mod integrity;
 
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use clap::{Args, ValueEnum};
+use clap::{ArgGroup, Args, ValueEnum};
 use polyemu_api::native::{self, Launcher};
 use polyemu_api::{L2_HEADING, Program, paths};
-use polyemu_driver::Language;
+use polyemu_driver::{Language, MainRun};
 
 use super::{doc, repl};
 use crate::failure::{Failure, Outcome};
@@ -33,9 +34,10 @@ enum Emit {
   polyemu build examples/fibonacci.turbo -o fibonacci
   polyemu build examples/fibonacci.turbo -O0 --emit ir
   echo 'fn main() -> int { return 7; }' | polyemu build - --lang turbo")]
+#[command(group(ArgGroup::new("documents").args(["docs", "docs_serve"]).multiple(true)))]
 pub struct BuildArgs {
     /// The source file; - is standard input
-    #[arg(required_unless_present_any = ["clean", "repl", "docs"])]
+    #[arg(required_unless_present_any = ["clean", "repl", "docs", "docs_serve", "check_integrity"])]
     source: Option<PathBuf>,
 
     /// Where to write; - is standard output [default: a.out, or - for text]
@@ -81,8 +83,16 @@ pub struct BuildArgs {
     #[arg(long, help_heading = L2_HEADING, conflicts_with_all = ["emit", "run", "dbg"])]
     script: bool,
 
+    /// Count and time the uses of each macro, into FILE or else to standard error
+    #[arg(long, help_heading = L2_HEADING, value_name = "FILE")]
+    macro_profile: Option<Option<PathBuf>>,
+
+    /// Test the compiler on each module of L2's library, in both editions
+    #[arg(long, help_heading = L2_HEADING)]
+    check_integrity: bool,
+
     /// The same as `polyemu repl`
-    #[arg(long, help_heading = L2_HEADING, conflicts_with = "docs")]
+    #[arg(long, help_heading = L2_HEADING, conflicts_with = "documents")]
     repl: bool,
 
     /// The same as `polyemu doc`
@@ -90,27 +100,39 @@ pub struct BuildArgs {
     docs: bool,
 
     /// What --docs searches for
-    #[arg(long, help_heading = L2_HEADING, value_name = "QUERY", requires = "docs")]
+    #[arg(long, help_heading = L2_HEADING, value_name = "QUERY", requires = "documents")]
     docs_query: Option<String>,
 
     /// A further folder for --docs to read
-    #[arg(long, help_heading = L2_HEADING, value_name = "DIR", requires = "docs")]
+    #[arg(long, help_heading = L2_HEADING, value_name = "DIR", requires = "documents")]
     docs_root: Vec<PathBuf>,
+
+    #[command(flatten, next_help_heading = L2_HEADING)]
+    web: doc::WebArgs,
 }
 
 pub fn execute(mut args: BuildArgs) -> Outcome {
     if args.repl {
         return repl::execute(repl::ReplArgs { file: args.source, flags: args.flags });
     }
-    if args.docs {
+    if args.docs || args.web.docs_serve {
         let roots = args.docs_root.into_iter().chain(args.source).collect();
         return doc::execute(doc::DocArgs {
             docs_query: args.docs_query,
             roots,
+            web: args.web,
+            l2_edition: args.flags.l2.l2_edition,
             ..Default::default()
         });
     }
+    if args.check_integrity {
+        integrity::check()?;
+        if args.source.is_none() {
+            return Ok(0);
+        }
+    }
     args.check_output()?;
+    args.flags.l2.profiles_macros = args.macro_profile.is_some();
     args.no_artifact |= args.script;
     args.flags.l2.ct_run_main |= args.script;
     match &args.source {
@@ -135,18 +157,23 @@ impl BuildArgs {
     }
 
     fn build(&self, source: &Path) -> Outcome {
-        let Translated { sources, mut unit } = self.flags.translate(source)?;
+        let Translated { sources, unit } = self.flags.translate(source)?;
+        match (&unit.macro_profile, self.macro_profile.clone().flatten()) {
+            (Some(table), Some(path)) => {
+                output::write_file(&path, table.as_bytes(), FileKind::Text)?
+            }
+            (Some(table), None) => output::print_to_stderr(table)?,
+            (None, _) => {}
+        }
         if let Some(path) = &self.dump_cfg {
             let path =
                 path.clone().map_or_else(|| by_products::graph(&self.temp_dir, source), Ok)?;
             output::write_file(&path, unit.dot().as_bytes(), FileKind::Text)?;
         }
-        let runs_main = unit.main_run.is_some();
-        if self.no_artifact && !runs_main && !self.emit_asm {
+        let no_artifact = self.no_artifact || unit.omits_executable();
+        if no_artifact && unit.main_run.is_none() && !self.emit_asm {
             return Ok(0);
         }
-        // A script should act on the real system, where the host can run it.
-        let runs_natively = unit.main_run.take_if(|_| native::IS_POSSIBLE).is_some();
         let mut optimised = unit.optimise(self.flags.level());
         if self.emit_asm {
             let path = by_products::assembly(&self.temp_dir, source)?;
@@ -157,18 +184,20 @@ impl BuildArgs {
             Emit::Asm => (optimised.assembly(&sources).into_bytes(), FileKind::Text, "-"),
             Emit::Ir => (optimised.ir().into_bytes(), FileKind::Text, "-"),
             Emit::Exe => {
-                let bytes = self.flags.or_report(&sources, optimised.link(&sources))?;
-                if runs_natively {
-                    let program = Program::from_executable(paths::BUILT_NAME, &*bytes);
-                    start(
-                        Launcher::new(&program)
-                            .map_err(|error| Failure::writing("a temporary file", error))?,
-                    )?;
+                let linked = optimised.link_without_running(&sources);
+                let (bytes, main_run) = self.flags.or_report(&sources, linked)?;
+                match main_run {
+                    // A script should act on the real system, where the host can run it.
+                    Some(run) if native::IS_POSSIBLE && !run.needs_emulator() => {
+                        run_natively(&run)?
+                    }
+                    Some(run) => self.flags.or_report(&sources, run.emulate(&sources))?,
+                    None => {}
                 }
                 (bytes, FileKind::Executable, "a.out")
             }
         };
-        if self.no_artifact {
+        if no_artifact {
             return Ok(0);
         }
         let path = self.output.as_deref().unwrap_or(Path::new(default));
@@ -185,6 +214,14 @@ impl BuildArgs {
             _ => Ok(0),
         }
     }
+}
+
+fn run_natively(run: &MainRun) -> Result<(), Failure> {
+    let program = Program::from_executable(paths::BUILT_NAME, &*run.executable);
+    let mut launcher =
+        Launcher::new(&program).map_err(|error| Failure::writing("a temporary file", error))?;
+    launcher.command.args(run.arguments());
+    start(launcher).map(drop)
 }
 
 fn start(launcher: Launcher) -> Outcome {

@@ -1,16 +1,18 @@
 //! `polyemu doc`: looking up L2's words and SID's built-ins.
 
 mod browser;
+mod web;
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use clap::Args;
-use polyemu_driver::Language;
 use polyemu_driver::reference::{self, Entry};
+use polyemu_driver::{L2Edition, Language};
 
 use crate::failure::{Failure, Outcome};
 use crate::output;
+pub use web::WebArgs;
 
 /// Browse L2's library and SID's built-ins, with their stack effects
 #[derive(Args, Default)]
@@ -34,9 +36,16 @@ pub struct DocArgs {
     #[arg(long = "lang", value_name = "LANG", value_parser = documented_language)]
     pub language: Option<Language>,
 
+    /// The edition of L2 whose library is shown: 1 or 2 [default: 1]
+    #[arg(long, value_name = "N")]
+    pub l2_edition: Option<L2Edition>,
+
     /// Print a line for each match, as happens without a terminal
     #[arg(long)]
     pub list: bool,
+
+    #[command(flatten)]
+    pub web: WebArgs,
 }
 
 fn documented_language(text: &str) -> Result<Language, &'static str> {
@@ -49,8 +58,11 @@ pub fn execute(args: DocArgs) -> Outcome {
     for root in &args.roots {
         entries.extend(reference::scan(root).map_err(Failure::error)?);
     }
-    entries.extend(reference::bundled());
+    entries.extend(reference::bundled_in(args.l2_edition.unwrap_or_default()));
     let query = args.query.into_iter().chain(args.docs_query).collect::<Vec<_>>().join(" ");
+    if args.web.docs_serve {
+        return web::serve(&search(&entries, &query, args.language), &args.web);
+    }
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
     if !args.list && !is_dumb && io::stdin().is_terminal() && io::stdout().is_terminal() {
         browser::browse(&entries, query, args.language)

@@ -32,6 +32,10 @@ const DEFINING: &[&str] = &[
     "compile-only",
 ];
 
+/// So do these, unless the session has a word of the name.
+const ALSO_DEFINING: &str = "define flags runtime runtime-only global sized_global \
+    func defn function use-fn-dsl use-fn-full use-fn-superlang block-opener control-override";
+
 const HELP: &str = "\
 A line that starts a definition or an import extends the session. Any other line runs at once,
 and the stack and memory carry over. A \\ at the end of a line continues it.
@@ -103,6 +107,9 @@ impl Repl {
         match (first, rest.trim()) {
             ("", _) => Ok(()),
             _ if DEFINING.contains(&first) => workspace.define(text),
+            _ if ALSO_DEFINING.split(' ').any(|word| word == first) && !workspace.is_own(first) => {
+                workspace.define(text)
+            }
             (":help", "") => output::print(HELP),
             (":stack", "") => output::print(workspace.stack() + "\n"),
             (":clear", "") => {

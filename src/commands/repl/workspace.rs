@@ -81,6 +81,14 @@ impl Workspace {
         self.session.words()
     }
 
+    /// Whether the user has defined the name.
+    pub fn is_own(&self, name: &str) -> bool {
+        let place = self.session.describe(name).and_then(|text| {
+            Some(text.split_once(", defined at ")?.1.split(':').next()?.to_owned())
+        });
+        place.is_some_and(|file| !polyemu_driver::is_bundled(&file))
+    }
+
     pub fn stack(&self) -> String {
         let cells: Vec<_> = self.session.stack().iter().map(i64::to_string).collect();
         match cells.len() {
@@ -97,7 +105,8 @@ impl Workspace {
     pub fn describe(&self, word: &str) -> Result<String, Failure> {
         let unknown = || Failure::error(format!("unknown word `{word}`"));
         let known = self.session.describe(word).ok_or_else(unknown)?;
-        let mut entries = reference::bundled().into_iter();
+        let edition = self.flags.l2.l2_edition.unwrap_or_default();
+        let mut entries = reference::bundled_in(edition).into_iter();
         Ok(match entries.find(|entry| entry.name == word && known.contains(&entry.place)) {
             Some(entry) => format!("{known}\n{}", entry.description),
             None => known,

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use polyemu_diagnostics::SourceMap;
-use polyemu_driver::{Language, OptLevel, Options, Transcript};
+use polyemu_driver::{L2Edition, L2Setup, Language, OptLevel, Options, Transcript};
 
 use super::{Target, mutate};
 use crate::random::Random;
@@ -13,7 +13,10 @@ use crate::support::project_file;
 
 const FOLDERS: &[&str] = &["tests", "examples", "bench", "assembler/tests"];
 const LONGEST_SOURCE: usize = 6_000;
-const HEADER_USER: &str = "\"input.h\" c_load_header @! load_scope @!\n";
+const HEADER_USERS: [(&str, Language); 2] = [
+    ("\"input.h\" c_load_header @! load_scope @!\n", Language::Sid),
+    ("cimport \"input.h\"\nword main end\n", Language::L2),
+];
 
 pub struct Sources {
     extension: &'static str,
@@ -57,7 +60,8 @@ impl Target for Sources {
             Ok(language) => (sources.add("input", input), language),
             Err(_) => {
                 fs::write(folder.join("input.h"), input).unwrap();
-                (sources.add("input", HEADER_USER), Language::Sid)
+                let (user, language) = HEADER_USERS[input.len() % 2];
+                (sources.add("input", user), language)
             }
         };
         let mut options = Options {
@@ -68,14 +72,19 @@ impl Target for Sources {
             ..Options::default()
         };
         options.l2.transcript = Some(Transcript::default());
-        options.l2.front_end.step_limit = 100_000;
-        let diagnostics = match extension {
-            "h" => polyemu_driver::translate(&mut sources, file, language, &options)
-                .map(|it| it.warnings),
-            _ => {
-                polyemu_driver::build(&mut sources, file, language, &options).map(|it| it.warnings)
+        options.l2.front_end.step_limit = 1_000_000;
+        let mut setup = L2Setup::default();
+        if input.len() % 3 > 0 {
+            setup.features.edition = L2Edition::Second;
+        }
+        let unit = polyemu_driver::translate_with(&mut sources, file, language, &options, &setup);
+        let diagnostics = unit.and_then(|mut unit| {
+            let warnings = std::mem::take(&mut unit.warnings);
+            if extension != "h" {
+                unit.optimise(options.level).link(&sources)?;
             }
-        };
+            Ok(warnings)
+        });
         assert!(!diagnostics.as_ref().is_err_and(Vec::is_empty), "a refusal without a message");
         for diagnostic in diagnostics.unwrap_or_else(|errors| errors) {
             diagnostic.render(&sources, false);

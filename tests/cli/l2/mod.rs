@@ -2,10 +2,12 @@
 
 mod c_calls;
 mod compile_time;
+mod editions;
 mod errors;
 mod flags;
 mod limits;
 mod linux;
+mod macros;
 mod python;
 mod random;
 

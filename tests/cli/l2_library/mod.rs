@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use crate::random::Random;
-use crate::support::{Finished, POLYEMU, Scratch, finish};
+use crate::support::{Finished, POLYEMU, Scratch, finish, project_file};
 
 const ROWS: &str = include_str!("rows.txt");
 /// Ends a row's output with the items of a list.
@@ -93,8 +93,10 @@ fn fput_keeps_its_order_with_printf() {
 fn no_word_is_left_untested() {
     let endings = ENDINGS.iter().map(|ending| ending.0);
     let lines = ROWS.lines().filter(|line| !line.starts_with('#'));
-    let code = lines.chain(endings).chain([SHELL, WITH_C]);
-    let tested: HashSet<_> = code.flat_map(str::split_whitespace).collect();
+    let cases = std::fs::read_dir(project_file("tests/l2/second_edition")).unwrap();
+    let cases: Vec<_> = cases.flat_map(|it| std::fs::read_to_string(it.unwrap().path())).collect();
+    let code = lines.chain(endings).chain([SHELL, WITH_C]).chain(cases.iter().map(|it| &**it));
+    let tested: HashSet<_> = code.flat_map(|text| text.split([' ', '\n', '\t', '('])).collect();
     let listing = Scratch::new().polyemu(&["doc", "--lang", "l2"]).succeeds().stdout;
     let entries = listing.lines().filter(|line| !line.contains("stdlib/linux.sl"));
     let words: Vec<_> = entries.filter_map(|line| line.split(' ').next()).collect();
@@ -119,7 +121,11 @@ fn redefined_words_do_not_disturb_the_library() {
 #[test]
 fn a_bad_fn_is_refused_with_its_cause() {
     let cases = [
-        ("fn f(float a) { a }", "type must be `int`"),
+        ("fn f(1 a) { a }", "starts with a type"),
+        ("defn f(int a) { let int b = a; b }", "`number` cannot go into `int`"),
+        ("defn f(int a) { let int a = 1; a }", "`a` is declared twice"),
+        ("defn f(int a) { a = 1 }", "last statement must be an expression"),
+        ("defn f() { b = 1; 2 }", "neither a local nor a parameter"),
         ("fn f(int a, int a) { a }", "duplicate parameter `a`"),
         ("fn f(int 1a) { 1 }", "`1a` cannot name a parameter"),
         ("fn f(int a { a }", "expected `)`"),

@@ -1,14 +1,16 @@
 //! L2: its settings, and the emulator on which its compile-time code runs.
 
 mod host;
+mod main_run;
 mod streams;
 
 use polyemu_diagnostics::{Diagnostic, FileId, SourceMap};
-use polyemu_emulator::{Machine, Stop, Until};
-use polyemu_l2::{Features, Session};
+use polyemu_isa::object::{Definition, Object};
+use polyemu_l2::{EVALUATORS, Features, IN_COMPILER, Session, UNKNOWN_OPTION};
 
 use crate::{Errors, Options, Unit};
 use host::Emulator;
+pub use main_run::MainRun;
 pub use streams::{Streams, Transcript};
 
 #[derive(Clone, Debug, Default)]
@@ -52,52 +54,74 @@ pub(crate) fn translate(
     setup: &L2Setup,
     unit: &mut Unit,
 ) -> Result<(), Errors> {
-    for name in listed_libraries(sources, file).map_err(|error| vec![error])? {
+    let mut options = options.clone();
+    let meta = Meta::beside(sources, file).map_err(|error| vec![error])?;
+    // The evaluator is part of the bundled library.
+    let listed = meta.libs.into_iter().flatten().filter(|name| !name.contains("l2eval"));
+    for name in listed {
         unit.libraries.add_library(&name).map_err(|error| vec![error])?;
+        options.libraries.push(name);
     }
-    let host = Box::new(Emulator::new(sources.folder(), options, setup, false));
-    let (front_end, features) = front_end_options(options, setup);
-    let compiled =
+    unit.link_options.implicit_c_library = meta.use_l2eval;
+    let host = Box::new(Emulator::new(sources.folder(), &options, setup, false));
+    let (front_end, mut features) = front_end_options(&options, setup);
+    features.runs_main |= options.l2.run_main;
+    let linked = EVALUATORS.into_iter().filter(|name| unit.libraries.exports(name));
+    features.linked_symbols.extend(linked.map(String::from));
+    let translation =
         polyemu_l2::compile_with(sources, file, &front_end, &features, host, &mut unit.module)?;
-    unit.l2_setup = setup.clone();
+    let (compiled, features) = (translation.compiled, translation.features);
+    if !features.libraries.is_empty() {
+        options.libraries.extend(features.libraries.iter().cloned());
+        options.library_dirs.extend(features.library_dirs.iter().cloned());
+        unit.libraries = crate::libraries(sources, &options)?;
+    }
     unit.objects.push(compiled.object);
     unit.warnings.extend(compiled.warnings);
-    unit.main_run = (options.l2.run_main && !compiled.ran_main).then(|| options.clone());
+    unit.main_run = (features.runs_main && !compiled.ran_main).then_some(options);
+    unit.macro_profile = translation.macro_profile;
+    unit.l2_setup = L2Setup { features, ..setup.clone() };
     Ok(())
 }
 
-/// The `libs` of `NAME.meta.json` beside the source.
-fn listed_libraries(sources: &mut SourceMap, file: FileId) -> Result<Vec<String>, Diagnostic> {
-    let path = sources.file(file).path().map(|path| path.with_extension("meta.json"));
-    let Some(path) = path.filter(|path| path.is_file()) else { return Ok(Vec::new()) };
-    let id = sources.load(&path)?;
-    let meta = sources.file(id);
-    let libraries = serde_json::from_str::<serde_json::Value>(meta.text()).and_then(|mut meta| {
-        let listed = meta.get_mut("libs").map(serde_json::Value::take);
-        serde_json::from_value::<Option<Vec<String>>>(listed.unwrap_or_default())
-    });
-    let explain = |error| Diagnostic::unplaced(format!("cannot read {}: {error}", meta.name()));
-    Ok(libraries.map_err(explain)?.unwrap_or_default())
+/// What `NAME.meta.json` beside a source says of its build.
+#[derive(Default, serde::Deserialize)]
+#[serde(default)]
+struct Meta {
+    libs: Option<Vec<String>>,
+    use_l2eval: bool,
 }
 
-/// `--ct-run-main`: runs the executable in the emulator, as compile-time code is run.
-pub(crate) fn run_main(
-    executable: &[u8],
-    sources: &SourceMap,
-    options: &Options,
-    setup: &L2Setup,
-) -> Result<(), Errors> {
-    let _span = tracing::info_span!("main at compile time").entered();
-    let config = Emulator::new(sources.folder(), options, setup, false).config();
-    let mut machine = Machine::load(executable, config)
-        .map_err(|error| vec![Diagnostic::unplaced(format!("cannot run `main`: {error}"))])?;
-    // Nobody watches a run that goes into a transcript, so nobody would stop an endless one.
-    let limit = options.l2.transcript.as_ref().map(|_| options.l2.front_end.step_limit);
-    if machine.run(&Until { instructions: limit, ..Until::default() }, &mut ()) == Stop::Limit {
-        let error = Diagnostic::unplaced("`main` ran past the limit on compile-time steps");
-        return Err(vec![error.help("--ct-steps raises it")]);
+impl Meta {
+    fn beside(sources: &mut SourceMap, file: FileId) -> Result<Meta, Diagnostic> {
+        let path = sources.file(file).path().map(|path| path.with_extension("meta.json"));
+        let Some(path) = path.filter(|path| path.is_file()) else { return Ok(Meta::default()) };
+        let id = sources.load(&path)?;
+        let meta = sources.file(id);
+        let read = serde_json::from_str(meta.text()).and_then(|json: serde_json::Value| {
+            if json.is_object() { serde_json::from_value(json) } else { Ok(Meta::default()) }
+        });
+        read.map_err(|error| Diagnostic::unplaced(format!("cannot read {}: {error}", meta.name())))
     }
-    Ok(())
+}
+
+/// Whether a `flags` line has named an option that does not exist, which is a mistake of usage.
+pub fn names_unknown_option(errors: &[Diagnostic]) -> bool {
+    errors.iter().any(|error| error.message.starts_with(UNKNOWN_OPTION))
+}
+
+/// A copy in which `CT` is 1, if the program asks.
+pub(crate) fn as_run_by_compiler(objects: &[Object]) -> Option<Vec<Object>> {
+    let defined = |(index, object): (usize, &Object)| {
+        object.symbols.iter().find_map(|symbol| match symbol.definition {
+            Definition::At(section, _) if symbol.name == IN_COMPILER => Some((index, section)),
+            _ => None,
+        })
+    };
+    let (index, section) = objects.iter().enumerate().find_map(defined)?;
+    let mut objects = objects.to_vec();
+    objects[index].section_mut(section).data[0] = 1;
+    Some(objects)
 }
 
 /// [`l2_session_with`] the default features, and the standard streams of the process.

@@ -1,6 +1,7 @@
 # Functions with named parameters, and calls with parentheses. It all runs at compile time, and
 # the code that it writes needs core.sl.
 
+import fn_statements.sl
 __primitives
 
 # Takes the next token if it is spelled `text`.
@@ -26,11 +27,11 @@ word __fn-expect
 end
 compile-only
 
-# parameter = "int" NAME
+# parameter = TYPE NAME
 #__fn-parameter [*, depths | count] -> [*, depths | count2]
 word __fn-parameter
     >r
-    "int" __fn-skip? not if "fn: a parameter's type must be `int`" parse-error end
+    next-token identifier? not if "fn: a parameter starts with a type, such as `int`" parse-error end
     next-token token-lexeme
     dup identifier? not if "fn: `" swap "` cannot name a parameter" __fn-fail end
     tuck map-has? if drop "fn: duplicate parameter `" swap "`" __fn-fail end
@@ -98,13 +99,12 @@ word __fn-infix
 end
 compile-only
 
-# body = "{" ( infix | POSTFIX ) "}"
-#__fn-body [* | depths] -> [* | postfix]
+# body = "{" TOKENS "}"
+#__fn-body [*] -> [* | tokens]
 word __fn-body
     "{" __fn-expect
     "+-*/%" lexer-new lexer-collect-brace nip
     dup list-empty? if "fn: the body is empty" parse-error end
-    list-peek-front "return" __fn-is? if __fn-infix else nip end
 end
 compile-only
 
@@ -120,21 +120,38 @@ word __fn-translate
 end
 compile-only
 
+# A body of the first edition: one infix expression after `return`, or else postfix.
+#__fn-plain [*, depths | tokens] -> [* | code]
+word __fn-plain
+    over >r list-peek-front "return" __fn-is? if __fn-infix else nip end
+    list-new r@ map-length for ">r" list-append end swap
+    dup list-length for list-pop-front rot 1 rpick rot __fn-translate swap end
+    drop r> map-length for "rdrop" list-append end
+end
+compile-only
+
+#__fn-define [* | has_statements] -> [*]
+word __fn-define
+    >r next-token __fn-parameters drop __fn-body
+    dup 0 list-get "let" __fn-is? "let" ct-word-exists? not band r> bor
+    if __fn-statements else __fn-plain end emit-definition
+end
+compile-only
+
+ifdef __EDITION_2
+# `fn NAME(int a, int b) { BODY }` defines a word whose first parameter is the deepest cell. The body
+# is infix statements between `;`, such as `let int x = a + 1`, `x = f(x, b)` and `return x`. Each
+# expression but the last is dropped.
+#fn [*] -> [*]
+word fn 1 __fn-define end
+elsedef
 # `fn NAME(int a, int b) { BODY }` defines a word whose first parameter is the deepest cell. A body
 # that starts with `return` is one infix expression, which may hold calls such as `f(a, b+1)`; any
 # other is postfix. The parameters are on the return stack, so they cannot be named inside the body's
 # own `for` or `>r`.
 #fn [*] -> [*]
-word fn
-    next-token __fn-parameters >r >r
-    list-new 1 rpick for ">r" list-append end
-    r@ __fn-body dup list-length for
-        list-pop-front rot 1 rpick rot __fn-translate swap
-    end
-    drop rdrop
-    r> for "rdrop" list-append end
-    emit-definition
-end
+word fn 0 __fn-define end
+endif
 immediate compile-only
 
 # With `(` taken: the tokens before the matching `)`, without the commas between arguments.
@@ -156,7 +173,7 @@ compile-only
 # The arguments are read again, which takes care of the calls among them.
 #__fn-call-hook [* | token] -> [* | handled]
 word __fn-call-hook
-    dup identifier? if "(" __fn-skip? else 0 end
+    dup identifier? if dup __takes-brackets? if 0 else "(" __fn-skip? end else 0 end
     if __fn-arguments swap list-append inject-tokens 1 else drop 0 end
 end
 compile-only
@@ -165,3 +182,45 @@ compile-only
 #extend-syntax [*] -> [*]
 word extend-syntax "__fn-call-hook" set-token-hook end
 immediate compile-only
+
+__yielding
+
+# `fn`, with a body of statements in either edition.
+#defn [*] -> [*]
+word defn 1 __fn-define end
+immediate compile-only
+
+# The same as `defn`.
+#function [*] -> [*]
+word function 1 __fn-define end
+immediate compile-only
+
+# Defines `pipe`, `compose2`, `when` and other macros, and the operators `|>`, `<|`, `&&` and `||`.
+#use-fn-dsl [*] -> [*]
+word use-fn-dsl "__include libs/fn_dsl.sl" " " string-split ct-current-token inject-lexemes end
+immediate compile-only
+
+# The same as `extend-syntax`.
+#use-fn-calls [*] -> [*]
+word use-fn-calls "__fn-call-hook" set-token-hook end
+immediate compile-only
+
+word __fn-use-all
+    "compile-only" ct-set-ct-call-sandbox-mode
+    "use-fn-calls use-fn-dsl" " " string-split ct-current-token inject-lexemes
+end
+compile-only
+
+# `use-fn-dsl` and `use-fn-calls`, after which `ct-call` runs only `compile-only` words.
+#use-fn-superlang [*] -> [*]
+word use-fn-superlang __fn-use-all end
+immediate compile-only
+
+# The same as `use-fn-superlang`.
+#use-fn-full [*] -> [*]
+word use-fn-full __fn-use-all end
+immediate compile-only
+
+ifdef __EDITION_2
+extend-syntax
+endif

@@ -1,115 +1,29 @@
-# Lists, growing arrays and sorting. Indexes start at 0 and are not checked.
-#
-# A list is what `[ ]` makes: its length, then its cells. An array is one block: its length, its
-# capacity, the address of its cells, then the cells.
+# Lists and sorting. A list is what `[ ]` makes: its length, then its cells. Indexes start at 0 and
+# are not checked.
 
 import private.sl
 import stdlib.sl
 import sorting.sl
+ifndef __EDITION_2
+import dyn_arr.sl
+endif
 __primitives
 
-inline word __arr_cap 8 + @ end
-inline word __arr_data 16 + @ end
-inline word __arr_bytes __cells 24 + end
-inline word __arr_contents dup __arr_data swap @ end
 inline word __list_bytes @ 1 + __cells end
 
-#__arr_init [*, block | cap] -> [* | arr]
-word __arr_init
-    over 8 + swap !
-    dup 16 + over 24 + !
-end
+ifdef __EDITION_2
+# Reads a cell of a list.
+#arr_get [*, list | index] -> [* | x]
+word arr_get __cells + 8 + @ end
 
-#__arr_new [* | cap] -> [* | arr]
-word __arr_new
-    1 max dup __arr_bytes __map swap __arr_init
-end
+# Writes a cell of a list.
+#arr_set [*, list, x | index] -> [*]
+word arr_set __cells rot + 8 + swap ! end
 
-# A new array that holds `n` cells from `addr`.
-#__arr_of [*, addr, n | cap] -> [* | arr]
-word __arr_of
-    __arr_new >r
-    r@ over !
-    r@ __arr_data -rot __cells copy-bytes
-    r>
-end
-
-#__arr_free [* | arr] -> [*]
-word __arr_free dup __arr_cap __arr_bytes __unmap end
-
-#__arr_move [*, arr | cap] -> [* | arr2]
-word __arr_move
-    over __arr_contents rot __arr_of swap __arr_free
-end
-
-# An empty array with room for at least one cell.
-#arr_new [* | cap] -> [* | arr]
-word arr_new __arr_new end
-
-# How many cells an array holds.
-#arr_len [* | arr] -> [* | len]
-word arr_len @ end
-
-# How many cells an array has room for.
-#arr_cap [* | arr] -> [* | cap]
-word arr_cap __arr_cap end
-
-# The address of an array's first cell.
-#arr_data [* | arr] -> [* | addr]
-word arr_data __arr_data end
-
-# Appends a cell. A full array moves to a block of twice the capacity.
-#arr_push [*, arr | x] -> [* | arr2]
-word arr_push
-    >r
-    dup @ over __arr_cap >= if dup __arr_cap 2 * __arr_move end
-    dup @ 2dup 1 + !
-    __cells over __arr_data + r> !
-end
-
-# Takes the last cell off, or gives 0 if there is none.
-#arr_pop [* | arr] -> [*, arr | x]
-word arr_pop
-    dup @ dup if
-        1 - 2dup !
-        __cells over __arr_data + @
-    end
-end
-
-# Moves an array to a block of exactly `cap` cells, if that is more than it has.
-#arr_reserve [*, arr | cap] -> [* | arr2]
-word arr_reserve
-    over __arr_cap over < if __arr_move else drop end
-end
-
-# Reads a cell of an array.
-#arr_get [*, arr | index] -> [* | x]
-word arr_get __cells swap __arr_data + @ end
-
-# Writes a cell of an array.
-#arr_set [*, arr, x | index] -> [*]
-word arr_set __cells rot __arr_data + swap ! end
-
-# Releases an array.
-#arr_free [* | arr] -> [*]
-word arr_free __arr_free end
-
-# A copy of an array, with no spare room.
-#dyn_arr_clone [* | arr] -> [* | copy]
-word dyn_arr_clone __arr_contents dup __arr_of end
-
-# Sorts an array in place, in ascending signed order.
-#dyn_arr_sort [* | arr] -> [* | arr]
-word dyn_arr_sort dup __arr_contents __sort_cells end
-
-# A sorted copy of an array.
-#dyn_arr_sorted [* | arr] -> [* | copy]
-word dyn_arr_sorted dyn_arr_clone dyn_arr_sort end
-
-# An array of a list's cells, with room for as many again. The list is not released.
-#arr_to_dyn [* | list] -> [* | arr]
-word arr_to_dyn dup 8 + swap @ dup 2 * __arr_of end
-
+# Releases a list.
+#arr_free [* | list] -> [*]
+word arr_free dup __list_bytes __unmap end
+elsedef
 # Reads a cell of a list.
 #arr_get_static [*, list | index] -> [* | x]
 word arr_get_static __cells + 8 + @ end
@@ -117,6 +31,11 @@ word arr_get_static __cells + 8 + @ end
 # Writes a cell of a list.
 #arr_set_static [*, list, x | index] -> [*]
 word arr_set_static __cells rot + 8 + swap ! end
+
+# Releases a list.
+#arr_static_free [* | list] -> [*]
+word arr_static_free dup __list_bytes __unmap end
+endif
 
 # The address of a cell of a list.
 #arr_item_ptr [*, index | list] -> [* | addr]
@@ -128,10 +47,6 @@ word arr_clone
     dup __list_bytes dup __map >r
     r@ -rot copy-bytes r>
 end
-
-# Releases a list.
-#arr_static_free [* | list] -> [*]
-word arr_static_free dup __list_bytes __unmap end
 
 # Sorts a list in place, in ascending signed order.
 #arr_sort [* | list] -> [* | list]
@@ -166,3 +81,72 @@ word sorted8 tuck __duplicate tuck swap __sort_bytes end
 # Copies `n` cells, the lowest first.
 #arr_copy_elements [*, dst, src | n] -> [*]
 word arr_copy_elements 0 max __cells copy-bytes end
+
+__yielding
+
+# How many cells a list holds.
+#list_len [* | list] -> [* | len]
+word list_len @ end
+
+# The address of a list's first cell.
+#list_data [* | list] -> [* | addr]
+word list_data 8 + end
+
+# Whether a list has no cells.
+#list_empty [* | list] -> [* | flag]
+word list_empty @ not end
+
+# The first cell of a list.
+#list_head [* | list] -> [* | x]
+word list_head 8 + @ end
+
+# The last cell of a list.
+#list_last [* | list] -> [* | x]
+word list_last dup @ __cells + @ end
+
+word __list_find
+    >r 0 while over @ over > do
+        2dup __cells + 8 + @ r@ == if nip rdrop ret end
+        1 +
+    end
+    2drop rdrop -1
+end
+
+# Where a cell first occurs in a list, or -1.
+#arr_find [*, list | x] -> [* | index]
+word arr_find __list_find end
+
+# Whether a cell occurs in a list.
+#arr_contains [*, list | x] -> [* | flag]
+word arr_contains __list_find 0 >= end
+
+# The two cells of a loop over a list are the addresses of its last item and of the present one.
+inline word __each_begin dup @ __cells over + swap end
+inline word __each_next 8 + 2dup >= end
+inline word __each_item dup @ end
+inline word __each_end 2drop end
+
+# Compiles the head of the loop, and gives the frame that closes it.
+word __each_frame
+    "each" ct-new-label "each_end" ct-new-label with __top __bottom in
+        "word" "__each_begin" ct-emit-op "label" __top ct-emit-op "word" "__each_next" ct-emit-op
+        "branch_zero" __bottom ct-emit-op "word" "__each_item" ct-emit-op
+        "foreach" ct-control-frame-new "jump" __top ct-control-add-close-op
+        "label" __bottom ct-control-add-close-op "word" "__each_end" ct-control-add-close-op
+    end
+end
+compile-only
+
+# `foreach CODE end` runs the code for each item of a list. It must take the item, under which lie
+# two cells of the loop.
+#foreach [* | list] -> [*]
+word foreach __each_frame ct-control-push end
+immediate compile-only
+
+# `foreachwith NAME CODE end` is the same, with the item in a `with` variable.
+#foreachwith [* | list] -> [*]
+word foreachwith
+    next-token dup identifier? not if "`foreachwith` needs a variable's name" parse-error end
+    __each_frame "__variable" rot ct-control-set ct-control-push
+end
+immediate compile-only

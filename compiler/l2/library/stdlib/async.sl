@@ -87,12 +87,9 @@ word __resume
     __switch
 end
 
-#__call [* | word] -> [*]
-word __call jmp end
-
 # Where a task starts. It never returns, as nothing resumes a task that is done.
 word __run_task
-    __scheduler __current_task __entry @ __call
+    __scheduler __current_task __entry @ __call_word
     __scheduler __current_task dup TASK_DONE !
     __scheduler dup dup __current_index @ __next_ready
     dup 0 < if drop __as_task __switch else __resume end
@@ -237,3 +234,9 @@ word sched_main_sp __as_task __data_sp @ end
 # The return-stack pointer of the code that called `sched_run`.
 #sched_main_ret [* | sched] -> [* | addr]
 word sched_main_ret __as_task __return_sp @ end
+
+__yielding
+
+# How many tasks a scheduler has room for before it grows.
+#sched_max_tasks [* | sched] -> [* | count]
+word sched_max_tasks __room @ end

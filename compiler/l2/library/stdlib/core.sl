@@ -289,3 +289,25 @@ inline word jmp jmp end
 # The address of the code just after this word.
 #get_addr [*] -> [* | addr]
 inline word get_addr get_addr end
+
+__yielding
+
+# Calls the word at an address.
+#call [* | addr] -> [*]
+word call jmp end
+
+# How many cells the data stack holds.
+#depth [*] -> [* | n]
+inline word depth depth end
+
+# Copies the top three cells.
+#3dup [*, a, b | c] -> [*, a, b, c, a, b | c]
+inline word 3dup 2 pick 2 pick 2 pick end
+
+# Copies the top four cells.
+#4dup [*, a, b, c | d] -> [*, a, b, c, d, a, b, c | d]
+inline word 4dup 2over 2over end
+
+# Exchanges the top two cells of the return stack.
+#rswap [*] -> [*]
+inline word rswap r> r> swap >r >r end

@@ -64,3 +64,44 @@ word abort_msg __fail end
 # Raises SIGTRAP, on which a debugger stops.
 #int3 [*] -> [*]
 inline word int3 int3 end
+
+__yielding
+
+# Calls the word at an address.
+#exec_word_ptr [* | word] -> [*]
+word exec_word_ptr jmp end
+
+word __catch
+    0 57 syscall dup not if drop __call_word 0 exit end
+    nip dup 0 < if ret end
+    __static 8 while 2dup 0 0 4 61 syscall __INTERRUPTED == do end nip @ 127 band
+end
+
+# Runs a word in a child process, and gives the signal that ended it, or 0. A negative errno means
+# that there could be no child.
+#catch_runtime_error [* | word] -> [* | signal]
+word catch_runtime_error __catch end
+
+# Whether a word, run in a child process, ends without a signal.
+#try [* | word] -> [* | flag]
+word try __catch not end
+
+# Both of those.
+#try_with_error [* | word] -> [*, signal | flag]
+word try_with_error __catch dup not end
+
+# Prints the whole data stack under a heading, and gives its depth.
+#__trace_stack [*, when | len] -> [* | depth]
+word __trace_stack
+    2dup "trace " write_buf write_buf " depth: " write_buf depth 2 - puti cr
+    "trace " write_buf write_buf " elements:" puts
+    depth 0 > if depth dump else "<empty>" puts end depth
+end
+
+# Calls a word, and prints the data stack before and after.
+#trace [* | word] -> [*]
+word trace
+    >r "before" __trace_stack r> swap >r __call_word "after" __trace_stack r>
+    "trace delta: " write_buf 2dup - dup 0 >= if 43 putc end puti
+    " (before " write_buf puti ", after " write_buf puti ")" puts
+end

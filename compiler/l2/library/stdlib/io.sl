@@ -131,3 +131,9 @@ word write_file
     end
     rdrop
 end
+
+__yielding
+
+# Writes an unsigned decimal number, with nothing after it.
+#putu [* | n] -> [*]
+word putu __scratch_end swap __prepend_unsigned __print_scratch end

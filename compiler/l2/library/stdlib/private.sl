@@ -82,3 +82,29 @@ word __c_string
     r@ 0 < if 2drop else r@ -rot copy-bytes end
     r>
 end
+
+#__same_bytes? [*, a, b | len] -> [* | flag]
+word __same_bytes?
+    >r
+    while r@ 8 >= do
+        over @ over @ != if goto done end
+        8 + swap 8 + swap
+        r> 8 - >r
+    end
+    while r@ 0 > do
+        over c@ over c@ != if goto done end
+        1 + swap 1 + swap
+        r> 1 - >r
+    end
+    label done
+    2drop r> 0 <=
+end
+
+#__same_string? [*, addr1, len1, addr2 | len2] -> [* | flag]
+word __same_string? rot over == if __same_bytes? else 2drop drop 0 end end
+
+#__ends_with? [*, addr, len, part | part_len] -> [* | flag]
+word __ends_with? 2swap 2 pick over min >r + r@ - r> __same_string? end
+
+#__call_word [* | word] -> [*]
+word __call_word jmp end

@@ -1,6 +1,7 @@
 # Strings and numbers. A new string comes from `alloc`, has a NUL after it, and is released with `free`.
 
 import private.sl
+import search.sl
 __primitives
 
 macro __PERCENT 0 37 ;
@@ -22,28 +23,15 @@ inline word __equal_bytes __EACH_BYTE * swap @ bxor __zero_bytes end
 #__new_string [* | len] -> [*, addr | len]
 word __new_string dup 1 + alloc swap end
 
-#__same_bytes? [*, a, b | len] -> [* | flag]
-word __same_bytes?
-    >r
-    while r@ 8 >= do
-        over @ over @ != if goto done end
-        8 + swap 8 + swap
-        r> 8 - >r
-    end
-    while r@ 0 > do
-        over c@ over c@ != if goto done end
-        1 + swap 1 + swap
-        r> 1 - >r
-    end
-    label done
-    2drop r> 0 <=
-end
-
+ifdef __EDITION_2
+# Whether the first `len2` bytes of two strings are equal.
+#strcmp [*, addr1, len1, addr2 | len2] -> [* | flag]
+word strcmp rot drop __same_bytes? end
+elsedef
 # Whether two strings are equal. Both stay.
 #strcmp [*, addr1, len1, addr2 | len2] -> [*, addr1, len1, addr2, len2 | flag]
-word strcmp
-    2over 2over rot over == if __same_bytes? else 2drop drop 0 end
-end
+word strcmp 2over 2over __same_string? end
+endif
 
 # A new string of the first followed by the second.
 #strconcat [*, addr1, len1, addr2 | len2] -> [*, addr | len]
@@ -95,11 +83,15 @@ word tostr
     2dup + r> __prepend_decimal drop
 end
 
+ifdef __EDITION_2
+# How many decimal digits a number has; 0 if it is negative.
+#count_digits [* | n] -> [* | count]
+word count_digits dup 0 >= if __decimal_length else drop 0 end end
+elsedef
 # How many decimal digits a positive number has; 0 for any other.
 #count_digits [* | n] -> [* | count]
-word count_digits
-    dup 0 > if __decimal_length else drop 0 end
-end
+word count_digits dup 0 > if __decimal_length else drop 0 end end
+endif
 
 # The number whose decimal digits are the `k` cells below, the deepest first. They stay.
 #digitsN>num [*, d1, ..., dk | k] -> [*, d1, ..., dk | n]

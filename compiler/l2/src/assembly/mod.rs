@@ -1,6 +1,7 @@
 //! The assembly text of a program: `:asm` bodies, intrinsics, the prelude and the buffers.
 
 mod buffers;
+mod generated;
 mod snippet;
 mod statement;
 
@@ -10,11 +11,13 @@ use polyemu_isa::object::Object;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use buffers::{STACK_SLACK_CELLS, buffers, default_buffers, size_constants};
+pub use generated::{starts_line, with_bodies_split};
 pub use snippet::{Snippet, is_self_contained};
 use statement::{Statement, identifiers};
 
 use crate::compiler::Compiler;
-use crate::dictionary::{Body, Dictionary, WordId};
+use crate::dictionary::{Body, Dictionary, Word, WordId};
+use crate::edition::{Change, Edition};
 
 /// What the linker's messages call the object.
 const OBJECT_NAME: &str = "the program's assembly";
@@ -79,19 +82,23 @@ pub fn routine(label: &str, body: Vec<Line>, origin: Span) -> Vec<Line> {
 }
 
 /// The words of a dictionary by their labels.
-pub struct Labels(FxHashMap<String, WordId>);
+pub struct Labels(FxHashMap<String, WordId>, Edition);
 
 impl Labels {
-    pub fn new(dictionary: &Dictionary) -> Labels {
+    pub fn new(dictionary: &Dictionary, edition: Edition) -> Labels {
         let words = dictionary.defined().filter_map(|(text, entry)| Some((text, entry.word?)));
-        Labels(words.map(|(text, word)| (label_of(text), word)).collect())
+        Labels(words.map(|(text, word)| (label_of(text), word)).collect(), edition)
     }
 
     /// Turns each `call NAME` of a word into a call of its label, and gives the words mentioned.
     pub fn link(&self, lines: &mut [Line], dictionary: &Dictionary) -> Vec<WordId> {
         for (text, _) in lines.iter_mut() {
             let statement = Statement::parse(text);
-            let is_word = |word: WordId| !matches!(dictionary[word].body, Body::Extern(_));
+            // In the first edition `call strdup` still means the function of C.
+            let is_word = |word: WordId| {
+                let Word { body, yields, .. } = &dictionary[word];
+                !matches!(body, Body::Extern(_)) && (!yields || self.1.has(Change::Library))
+            };
             if statement.mnemonic == "call"
                 && dictionary.word(statement.operands).is_some_and(is_word)
             {

@@ -60,7 +60,7 @@ fn name(input: &str) -> IResult<&str, &str> {
     take_while1(is_name_character).parse(input)
 }
 
-fn is_data_directive(word: &str) -> bool {
+pub fn is_data_directive(word: &str) -> bool {
     let directives = ["db", "dw", "dd", "dq", "resb", "resw", "resd", "resq", "times", "equ"];
     directives.iter().any(|directive| word.eq_ignore_ascii_case(directive))
 }
@@ -72,7 +72,7 @@ fn label(input: &str) -> IResult<&str, &str> {
 }
 
 /// The names, strings and other characters of a line, up to its comment.
-fn pieces(line: &str) -> impl Iterator<Item = Range<usize>> {
+pub fn pieces(line: &str) -> impl Iterator<Item = Range<usize>> {
     let quoted = |quote| recognize((char(quote), take_till(move |c| c == quote), char(quote)));
     let mut piece = alt((name, quoted('"'), quoted('\''), quoted('`'), recognize(none_of(";"))));
     let mut start = 0;

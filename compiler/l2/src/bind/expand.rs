@@ -9,22 +9,24 @@ use super::{Binder, CCall, Inst, RoutineId, Text};
 use crate::assembly;
 use crate::code::{Code, Label, Op, Step};
 use crate::ctype::{Extern, MAX_ARGUMENTS, Prototype};
-use crate::dictionary::{Body, Builtin, Name, WordId};
+use crate::dictionary::{Body, Name, WordId};
 use crate::error::{Error, Result};
 use crate::primitive::{MAX_SYSCALL_ARGUMENTS, Primitive};
 use crate::site::Site;
 
 /// The start of every routine, to which a word's jump to itself leads.
-const TOP: Label = Label(0);
+pub const TOP: Label = Label(0);
+/// Where `ret` leads.
+pub const END: Label = Label(1);
 
 /// Deeper picks than this are left to run time, where an offset has 64 bits.
 const DEEPEST_KNOWN_PICK: i64 = 1 << 20;
 
-struct Expander<'a, 'b> {
-    binder: &'a mut Binder<'b>,
+pub(super) struct Expander<'a, 'b> {
+    pub binder: &'a mut Binder<'b>,
     routine: RoutineId,
     steps: Vec<(Inst, Span)>,
-    label_count: u32,
+    pub label_count: u32,
     /// The word being bound, then the inline words being expanded in it.
     active: Vec<WordId>,
     /// The place of the step of the outermost body.
@@ -41,14 +43,20 @@ impl Binder<'_> {
             binder: self,
             routine: id,
             steps: vec![(Inst::Label(TOP), origin)],
-            label_count: 1,
+            label_count: 2,
             active: vec![word],
             origin,
             known: Vec::new(),
         };
+        if definition.runtime_only && expander.binder.compiler.features.runs_main {
+            expander.refuse_in_compiler(word);
+        }
         match &definition.body {
             Body::Code(code) => expander.code(code)?,
             _ => expander.word(word, definition.site)?,
+        }
+        if expander.steps.iter().any(|(inst, _)| inst.target() == Some(END)) {
+            expander.push(Inst::Label(END));
         }
         Ok(expander.steps)
     }
@@ -77,6 +85,7 @@ impl Expander<'_, '_> {
                 Op::Float(number) => self.push(Inst::Float(number)),
                 Op::String(text) => self.push(Inst::String(text)),
                 Op::Symbol(name) => self.push(Inst::Symbol(name)),
+                Op::Static(storage) => self.push(Inst::Static(storage)),
                 Op::Label(label) => self.push(Inst::Label(own(label))),
                 Op::Jump(label) => self.push(Inst::Jump(own(label))),
                 Op::JumpIfZero(label) => self.push(Inst::JumpIfZero(own(label))),
@@ -105,7 +114,7 @@ impl Expander<'_, '_> {
             && dictionary[name].word.is_none_or(is_core)
     }
 
-    fn push(&mut self, inst: Inst) {
+    pub fn push(&mut self, inst: Inst) {
         match inst {
             Inst::Integer(number) => self.known.push(Some(number)),
             Inst::Primitive(Primitive::Shuffle(count, order)) => {
@@ -130,7 +139,7 @@ impl Expander<'_, '_> {
     }
 
     /// Applies an operation to the literals just before it, if it can.
-    fn fold(&mut self, primitive: Primitive) -> bool {
+    pub fn fold(&mut self, primitive: Primitive) -> bool {
         let (count, result) = match (primitive, &self.steps[..]) {
             (Primitive::Unary(op), [.., (Inst::Integer(a), _)]) => (1, Some(op.apply(*a))),
             (Primitive::Binary(op), [.., (Inst::Integer(a), _), (Inst::Integer(b), _)]) => {
@@ -146,11 +155,15 @@ impl Expander<'_, '_> {
         true
     }
 
-    fn primitive(&mut self, primitive: Primitive) {
+    pub fn primitive(&mut self, primitive: Primitive) {
         if self.fold(primitive) {
             return;
         }
         let inst = match (primitive, &self.known[..], self.steps.last()) {
+            (Primitive::Return, ..) => Inst::Jump(END),
+            (Primitive::InCompiler, ..) if !self.binder.compiler.features.runs_main => {
+                Inst::Integer(0)
+            }
             (Primitive::Second, ..) => Inst::Primitive(Primitive::OVER),
             (Primitive::Pick(side), &[.., Some(depth @ 0..DEEPEST_KNOWN_PICK)], _) => {
                 self.push(Inst::Primitive(Primitive::DROP));
@@ -168,24 +181,7 @@ impl Expander<'_, '_> {
         self.push(inst);
     }
 
-    fn name(&mut self, name: Name, site: Site) -> Result<()> {
-        let compiler = &*self.binder.compiler;
-        let (entry, text) = (&compiler.dictionary[name], compiler.dictionary.text(name).clone());
-        match (entry.word, entry.builtin) {
-            (Some(word), _) if compiler.dictionary[word].compile_only => Ok(()),
-            (Some(word), _) => self.word(word, site),
-            (None, Some(Builtin::Helper(_))) if &*text == "i" => {
-                let message = "`i` exists only at compile time, and generates no code here";
-                let warning = Diagnostic::warning(compiler.expansions.place(site), message);
-                self.binder.report(warning.help("`r@` gives the counter of a `for` loop"))
-            }
-            (None, Some(Builtin::Helper(_))) => Ok(()),
-            _ if Primitive::foldable(&text).is_some_and(|primitive| self.fold(primitive)) => Ok(()),
-            _ => self.unknown(name, site),
-        }
-    }
-
-    fn unknown(&mut self, name: Name, site: Site) -> Result<()> {
+    pub fn unknown(&mut self, name: Name, site: Site) -> Result<()> {
         // Looking for a similar name is too slow to repeat for each expansion of an inline word.
         if !self.binder.unknown.insert((name, site.written)) {
             return Ok(());
@@ -206,7 +202,7 @@ impl Expander<'_, '_> {
         Ok(())
     }
 
-    fn word(&mut self, word: WordId, site: Site) -> Result<()> {
+    pub fn word(&mut self, word: WordId, site: Site) -> Result<()> {
         let definition = &self.binder.compiler.dictionary[word];
         let is_constant = |code: &Code| matches!(code.steps[..], [Step { op: Op::Integer(_), .. }]);
         let inst = match definition.body.clone() {
@@ -245,7 +241,11 @@ impl Expander<'_, '_> {
     /// Whether this is the body of `word call jmp end`, the idiom for an indirect call.
     fn only_jumps(&self, code: &Code) -> bool {
         let dictionary = &self.binder.compiler.dictionary;
-        let [Step { op: Op::Word(name), .. }] = code.steps[..] else { return false };
+        let name = match code.steps[..] {
+            [Step { op: Op::Word(name), .. }] => name,
+            [Step { op: Op::Primitive(primitive), .. }] => return primitive == Primitive::Jump,
+            _ => return false,
+        };
         let word = dictionary[name].word.map(|word| &dictionary[word]);
         word.is_some_and(|it| {
             !it.compile_only && matches!(it.body, Body::Primitive(Primitive::Jump))
@@ -265,6 +265,7 @@ impl Expander<'_, '_> {
         }
         let paid = compiler.spend_on_tokens(code.steps.len());
         paid.map_err(|error| compiler.placed(error, self.origin.into()))?;
+        self.binder.used.insert(word);
         self.active.push(word);
         self.code(code)?;
         self.active.pop();

@@ -1,8 +1,10 @@
 //! Binds names to the definitions that won, starting from `main`, once all the text is read.
 
 mod expand;
+mod phases;
 mod program;
 mod splice;
+mod tail_calls;
 
 use polyemu_diagnostics::{Diagnostic, MAX_ERRORS, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -12,6 +14,7 @@ pub use program::{CCall, Inst, Program, Routine, RoutineId, Text};
 use crate::assembly::{self, Labels, Line, START};
 use crate::compiler::Compiler;
 use crate::dictionary::{Body, Name, WordId};
+use crate::edition::Change;
 use crate::error::Result;
 
 struct Binder<'a> {
@@ -20,6 +23,8 @@ struct Binder<'a> {
     ids: FxHashMap<WordId, RoutineId>,
     /// Every word reached so far, in the order in which they are bound.
     reached: Vec<(WordId, RoutineId)>,
+    /// Those words, and the ones that are expanded where they are used.
+    used: FxHashSet<WordId>,
     labels: Option<Labels>,
     reported: FxHashSet<(Option<Span>, String)>,
     unknown: FxHashSet<(Name, Span)>,
@@ -29,12 +34,14 @@ struct Binder<'a> {
 impl Compiler {
     /// `start` is where a missing `main` is reported. Other errors go to the diagnostics too.
     pub fn bind(&mut self, start: Span) -> Program {
-        let (program, ids, reached, labels, reported, unknown, fresh_names) = Default::default();
+        let (program, ids, reached, used, labels, reported, unknown, fresh_names) =
+            Default::default();
         let mut binder = Binder {
             compiler: self,
             program,
             ids,
             reached,
+            used,
             labels,
             reported,
             unknown,
@@ -55,6 +62,7 @@ impl Binder<'_> {
         };
         let main = self.routine(main);
         self.program.prelude = self.link(self.compiler.prelude.clone());
+        self.program.data = self.link(self.compiler.data.clone());
         if !assembly::defined_labels(&self.program.prelude).contains(START) {
             match self.compiler.dictionary.word(START) {
                 Some(own) => self.export(own),
@@ -66,7 +74,20 @@ impl Binder<'_> {
             self.program.routines[id].text = self.text_of(word, id)?;
             done += 1;
         }
+        tail_calls::make_jumps(&mut self.program, self.compiler.has(Change::TailCalls));
+        self.note_unreached_words();
         Ok(())
+    }
+
+    fn note_unreached_words(&mut self) {
+        let Compiler { dictionary, expansions, .. } = &*self.compiler;
+        for id in self.compiler.own_words().into_iter().filter(|id| !self.used.contains(id)) {
+            let word = &dictionary[id];
+            if word.source.is_some() && !(word.immediate || word.compile_only || word.inline) {
+                let name = dictionary.word_name(id).clone();
+                self.program.unreached.push((name, expansions.place(word.site)));
+            }
+        }
     }
 
     fn text_of(&mut self, word: WordId, id: RoutineId) -> Result<Text> {
@@ -87,6 +108,7 @@ impl Binder<'_> {
         let (label, text) = (assembly::label_of(&name), Text::Steps(Vec::new()));
         let id = self.add(Routine { name, label, origin, is_exported: false, text });
         self.ids.insert(word, id);
+        self.used.insert(word);
         self.reached.push((word, id));
         id
     }
@@ -116,8 +138,8 @@ impl Binder<'_> {
     /// Keeps the words that the lines mention.
     fn link(&mut self, mut lines: Vec<Line>) -> Vec<Line> {
         if !lines.is_empty() {
-            let dictionary = &self.compiler.dictionary;
-            let labels = self.labels.get_or_insert_with(|| Labels::new(dictionary));
+            let (dictionary, edition) = (&self.compiler.dictionary, self.compiler.features.edition);
+            let labels = self.labels.get_or_insert_with(|| Labels::new(dictionary, edition));
             labels.link(&mut lines, dictionary).into_iter().for_each(|word| self.export(word));
         }
         lines

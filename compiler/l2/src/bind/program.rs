@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use polyemu_diagnostics::Span;
 
 use crate::assembly::Line;
-use crate::code::Label;
+use crate::code::{Label, Storage};
 use crate::ctype::Prototype;
 use crate::dictionary::{Name, WordId};
 use crate::primitive::{Primitive, Side};
@@ -20,6 +20,9 @@ pub struct Program {
     /// None if the program has a start-up of its own.
     pub started_main: Option<RoutineId>,
     pub prelude: Vec<Line>,
+    pub data: Vec<Line>,
+    /// The name and place of each of the program's own words that is not reached.
+    pub unreached: Vec<(Rc<str>, Span)>,
     /// The `with` variables whose address is taken.
     pub addressed_cells: IndexSet<Name>,
 }
@@ -45,6 +48,7 @@ pub enum Inst {
     Float(f64),
     String(Rc<str>),
     Symbol(Rc<str>),
+    Static(Storage),
     Pointer(RoutineId),
     CPointer(Rc<str>),
     Primitive(Primitive),

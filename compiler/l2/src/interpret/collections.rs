@@ -90,15 +90,7 @@ fn list_reverse(c: &mut Compiler) -> Result<()> {
 
 /// Pops a key, and gives it with the map below it.
 fn key_and_map(c: &mut Compiler) -> Result<(Key, i64)> {
-    let cell = c.pop()?;
-    let key = match c.interpreter.objects.get(cell) {
-        Some(Object::String(text)) => Key::String(text.clone()),
-        _ => Key::Cell(cell),
-    };
-    if let Key::String(text) = &key {
-        c.spend_on_text(text)?;
-    }
-    Ok((key, c.peek(Side::Data, 0)?))
+    Ok((c.pop_as()?, c.peek(Side::Data, 0)?))
 }
 
 fn look_up(c: &mut Compiler) -> Result<Option<i64>> {

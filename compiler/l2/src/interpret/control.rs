@@ -2,10 +2,12 @@
 
 use super::Loop;
 use super::objects::Object;
+use crate::code::Op;
 use crate::compiler::Compiler;
-use crate::dictionary::Name;
+use crate::dictionary::{Body, Name};
+use crate::edition::Change;
 use crate::error::{Error, Result, fault};
-use crate::primitive::Side;
+use crate::primitive::{Primitive, Side};
 use crate::site::Site;
 
 /// Stands for the way out of a word where the index of a step is wanted.
@@ -28,6 +30,28 @@ impl Compiler {
     pub(super) fn leave_word(&mut self) {
         self.leave_loops(OUTSIDE);
         self.thread().frames.pop();
+    }
+
+    /// `ret`
+    pub(super) fn return_from_word(&mut self) {
+        while self.thread().frames.last().is_some_and(|frame| frame.is_inline) {
+            self.leave_word();
+        }
+        self.leave_word();
+    }
+
+    /// Whether the running word has nothing left to do after the call that it is making.
+    pub(super) fn is_in_last_call(&self) -> bool {
+        let Some(frame) = self.interpreter.run.thread.frames.last() else { return false };
+        let is_return = |op: &Op| match *op {
+            Op::Word(name) => self.dictionary[name].word.is_some_and(|word| {
+                matches!(self.dictionary[word].body, Body::Primitive(Primitive::Return))
+            }),
+            _ => *op == Op::Primitive(Primitive::Return),
+        };
+        let mut later = frame.code.steps.iter().skip(frame.next).map(|step| &step.op);
+        let next = later.by_ref().take(8).find(|op| !matches!(op, Op::Label(_)));
+        !frame.is_inline && next.map_or(later.len() == 0 && self.has(Change::TailCalls), is_return)
     }
 
     pub(super) fn begin_for(&mut self, end: usize) -> Result<()> {

@@ -23,13 +23,15 @@ pub struct Loaded {
     /// By the number that each one's stub passes.
     stubbed: Vec<WordId>,
     end: u64,
+    /// The lines of the program's `.data` that have been loaded.
+    data: Vec<Line>,
 }
 
 impl Loaded {
     pub fn new(symbols: &[(&str, u64)]) -> Loaded {
         let symbols = symbols.iter().map(|&(name, address)| (name.into(), address)).collect();
-        let (words, stubs, stubbed) = Default::default();
-        Loaded { symbols, words, stubs, stubbed, end: CODE_START }
+        let (words, stubs, stubbed, data) = Default::default();
+        Loaded { symbols, words, stubs, stubbed, end: CODE_START, data }
     }
 
     pub fn called_back(&self, number: i64) -> Option<WordId> {
@@ -59,7 +61,8 @@ impl Compiler {
         const LABEL: &str = "machine.intrinsic";
         let site = self.interpreter.run.calling;
         let mut body = self.run_intrinsic(block, site)?;
-        let mentioned = Labels::new(&self.dictionary).link(&mut body, &self.dictionary);
+        let mentioned =
+            Labels::new(&self.dictionary, self.features.edition).link(&mut body, &self.dictionary);
         let text = assembly::routine(LABEL, body, self.expansions.place(site));
         self.load_with_words(text, mentioned)?;
         let address = self.symbol_address(LABEL)?;
@@ -67,7 +70,14 @@ impl Compiler {
     }
 
     fn load_with_words(&mut self, mut text: Vec<Line>, mut pending: Vec<WordId>) -> Result<()> {
-        let labels = Labels::new(&self.dictionary);
+        let labels = Labels::new(&self.dictionary, self.features.edition);
+        let lines = self.data.clone();
+        let loaded = std::mem::replace(&mut self.machine()?.loaded.data, lines.clone());
+        let mut data = lines.strip_prefix(&loaded[..]).unwrap_or(&lines).to_vec();
+        if let Some(&(_, origin)) = data.first() {
+            pending.extend(labels.link(&mut data, &self.dictionary));
+            text.extend(assembly::lines("section .data", origin).chain(data));
+        }
         let mut added = indexmap::IndexMap::new();
         while let Some(word) = pending.pop() {
             if self.machine()?.loaded.words.contains_key(&word) || added.contains_key(&word) {

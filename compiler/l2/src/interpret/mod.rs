@@ -11,8 +11,10 @@ mod foreign;
 mod lexers;
 mod loader;
 mod machine;
+mod marshal;
 mod objects;
 mod primitives;
+mod runs;
 mod stack;
 mod words;
 
@@ -21,24 +23,25 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::code::{Code, Label, Op};
+use crate::code::{Code, Label, Op, Storage};
 use crate::compiler::Compiler;
 use crate::dictionary::{Body, Builtin, Name, WordId};
+use crate::edition::Change;
 use crate::error::{Result, fault};
 use crate::primitive::Primitive;
 use crate::read::Token;
 use crate::site::Site;
 use machine::Machine;
-use objects::{Object, Objects};
+pub use marshal::{Cell, Found, FromCell, Push, Text};
+pub use objects::Key;
+use objects::Objects;
 use stack::Stack;
 
 const MAX_CALL_DEPTH: usize = 1_000_000;
-/// How deep `eval` may start immediate words that use `eval`.
-const MAX_NESTED_RUNS: usize = 200;
 /// What a built-in word counts as.
 const STEPS_PER_HELPER: u64 = 10;
 
-type Helper = fn(&mut Compiler) -> Result<()>;
+pub type Helper = fn(&mut Compiler) -> Result<()>;
 
 pub fn builtins() -> impl Iterator<Item = (&'static str, Builtin)> {
     let helpers = [collections::WORDS, lexers::WORDS, words::WORDS].into_iter().flatten();
@@ -52,6 +55,7 @@ pub struct Interpreter {
     objects: Objects,
     machine: Option<Machine>,
     variables: FxHashMap<Name, Variable>,
+    storage: FxHashMap<Storage, u64>,
 }
 
 /// The cell of a `with` variable. It moves to the machine's memory when its address is taken.
@@ -79,6 +83,7 @@ struct Run {
     /// The token that started the run, and the word being called.
     started: Site,
     calling: Site,
+    token: Option<Token>,
 }
 
 /// Calls that are in progress with no assembly between them.
@@ -98,6 +103,8 @@ struct Thread {
 struct Frame {
     code: Rc<Code>,
     next: usize,
+    /// A `ret` in it leaves the caller too.
+    is_inline: bool,
 }
 
 /// A running `for`.
@@ -108,48 +115,6 @@ struct Loop {
 }
 
 impl Compiler {
-    pub fn run_immediate(&mut self, name: Name, token: &Token) -> Result<()> {
-        self.fresh_run(token.site, |this| this.call(name).and_then(|()| this.finish_calls()))
-    }
-
-    /// Says whether the hook swallows the token.
-    pub fn run_hook(&mut self, hook: Name, token: &Token) -> Result<bool> {
-        self.fresh_run(token.site, |this| {
-            this.push_object(Object::Token(token.clone()));
-            this.call(hook)?;
-            this.finish_calls()?;
-            Ok(this.pop()? != 0)
-        })
-    }
-
-    /// Runs `code` with the meaning that it has in a compiled program.
-    pub fn run_as_compiled(&mut self, code: Rc<Code>, stacks: &mut Stacks) -> Result<()> {
-        self.interpreter.run = Run { stacks: stacks.clone(), as_compiled: true, ..Run::default() };
-        let outcome = self.enter(code).and_then(|()| self.finish_calls());
-        let outcome = outcome.and_then(|()| self.load_whole_stacks());
-        let run = std::mem::take(&mut self.interpreter.run);
-        outcome.map(|()| *stacks = run.stacks)
-    }
-
-    fn fresh_run<T>(&mut self, site: Site, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outer = &self.interpreter.run;
-        let run = Run {
-            stacks: Stacks(outer.stacks.0.each_ref().map(Stack::empty_above)),
-            machine_stack: outer.thread.caller.or(outer.machine_stack),
-            nesting: outer.nesting + 1,
-            started: site,
-            calling: site,
-            ..Run::default()
-        };
-        let outer = std::mem::replace(&mut self.interpreter.run, run);
-        let outcome = match outer.nesting < MAX_NESTED_RUNS {
-            true => work(self),
-            false => fault(format!("`eval` is nested deeper than the limit of {MAX_NESTED_RUNS}")),
-        };
-        self.interpreter.run = outer;
-        outcome.map_err(|error| self.placed(error, site))
-    }
-
     fn thread(&mut self) -> &mut Thread {
         &mut self.interpreter.run.thread
     }
@@ -203,6 +168,10 @@ impl Compiler {
                 let address = self.symbol_address(symbol)?;
                 self.push(address as i64);
             }
+            Op::Static(storage) => {
+                let address = self.storage_address(storage)?;
+                self.push(address as i64);
+            }
             Op::Label(_) => self.check_stack_sizes()?,
             Op::Jump(to) => self.go_to(place(to)),
             Op::JumpIfZero(to) if self.pop_integer()? == 0 => self.go_to(place(to)),
@@ -235,15 +204,24 @@ impl Compiler {
     fn call(&mut self, name: Name) -> Result<()> {
         let entry = &self.dictionary[name];
         let as_compiled = self.interpreter.run.as_compiled;
+        let in_library = || self.is_bundled(self.interpreter.run.calling);
         let replaces = |&word: &WordId| as_compiled || self.dictionary[word].overrides_builtin;
         match (entry.builtin, entry.word.filter(replaces)) {
-            (Some(Builtin::Helper(_)), None) if as_compiled => Ok(()),
+            (Some(Builtin::Helper(_)), None) if as_compiled => self.skip_compile_only(name),
+            (Some(Builtin::Meta(_)), None) if as_compiled => self.refuse_compile_only(name),
             (Some(Builtin::Helper(helper)), None) => {
+                self.spend(STEPS_PER_HELPER).and_then(|()| helper(self))
+            }
+            (Some(Builtin::Meta(helper)), _)
+                if !as_compiled && (entry.word.is_none() || in_library()) =>
+            {
                 self.spend(STEPS_PER_HELPER).and_then(|()| helper(self))
             }
             (Some(Builtin::Control), None) if !as_compiled => self.control_word(name),
             _ => match self.known_word(name) {
-                Ok(word) if as_compiled && self.dictionary[word].compile_only => Ok(()),
+                Ok(word) if as_compiled && self.dictionary[word].compile_only => {
+                    self.skip_compile_only(name)
+                }
                 Ok(word) => self.call_word(word),
                 Err(unknown) => {
                     self.primitive(Primitive::foldable(self.dictionary.text(name)).ok_or(unknown)?)
@@ -252,17 +230,40 @@ impl Compiler {
         }
     }
 
+    /// As a compiled program would.
+    fn skip_compile_only(&self, name: Name) -> Result<()> {
+        let is_error =
+            self.has(Change::CompileOnlyUse) && !self.is_bundled(self.interpreter.run.calling);
+        if is_error { self.refuse_compile_only(name) } else { Ok(()) }
+    }
+
+    fn refuse_compile_only(&self, name: Name) -> Result<()> {
+        fault(format!(
+            "`{}` is compile-only, so run-time code cannot use it",
+            self.dictionary.text(name)
+        ))
+    }
+
     fn call_word(&mut self, word: WordId) -> Result<()> {
         if let Body::Primitive(primitive) = self.dictionary[word].body {
             return self.primitive(primitive);
         }
         let name = self.dictionary.word_name(word).clone();
+        if self.dictionary[word].runtime_only && !self.interpreter.run.as_compiled {
+            return fault(format!("`{name}` is runtime-only, and cannot run at compile time"));
+        }
         let prints = matches!(&*name, "write_buf" | "ewrite_buf" | "print");
         if prints {
             self.present_top_string()?;
         }
         match self.dictionary[word].body.clone() {
-            Body::Code(code) => self.enter(code),
+            Body::Code(code) => {
+                let is_inline = self.dictionary[word].inline;
+                if !is_inline && self.is_in_last_call() {
+                    self.leave_word();
+                }
+                self.enter(code).map(|()| self.frame().is_inline = is_inline)
+            }
             Body::Assembly(snippet) => self.call_assembly(word, &snippet),
             Body::Extern(declaration) if self.interpreter.run.as_compiled => {
                 self.call_extern(&name, &declaration)
@@ -282,7 +283,7 @@ impl Compiler {
         if self.thread().frames.len() >= MAX_CALL_DEPTH {
             return fault(format!("calls are nested deeper than the limit of {MAX_CALL_DEPTH}"));
         }
-        self.thread().frames.push(Frame { code, next: 0 });
+        self.thread().frames.push(Frame { code, next: 0, is_inline: false });
         self.check_stack_sizes()
     }
 }

@@ -6,7 +6,8 @@
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Frame;
 use super::lexers::Lexer;
@@ -24,14 +25,17 @@ pub(super) enum Object {
     Nil,
     String(Rc<str>),
     List(VecDeque<i64>),
-    Map(FxHashMap<Key, i64>),
+    Map(Map),
     Token(Token),
     Lexer(Lexer),
     /// What `get_addr` gives.
     Place(Frame),
 }
 
-#[derive(PartialEq, Eq, Hash)]
+/// In the order of insertion.
+type Map = IndexMap<Key, i64, FxBuildHasher>;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Key {
     Cell(i64),
     String(Rc<str>),
@@ -87,7 +91,7 @@ impl Objects {
 /// Defines the method that gives the contents of a cell of one type.
 macro_rules! accessors {
     ($($name:ident: $variant:ident($contents:ty) $wanted:literal,)*) => {$(
-        pub(super) fn $name(&mut self, cell: i64) -> Result<&mut $contents> {
+        pub fn $name(&mut self, cell: i64) -> Result<&mut $contents> {
             let objects = &mut self.interpreter.objects;
             if !matches!(objects.get(cell), Some(Object::$variant(_))) {
                 return objects.wrong_type(cell, $wanted);
@@ -104,7 +108,7 @@ impl Compiler {
     accessors! {
         string: String(Rc<str>) "a string",
         list: List(VecDeque<i64>) "a list",
-        map: Map(FxHashMap<Key, i64>) "a map",
+        map: Map(Map) "a map",
         token: Token(Token) "a token",
         lexer: Lexer(Lexer) "a lexer",
     }
@@ -122,6 +126,15 @@ impl Compiler {
             Some(Object::String(text) | Object::Token(Token { text, .. })) => Ok(text.clone()),
             _ => self.interpreter.objects.wrong_type(cell, "a token or a string"),
         }
+    }
+
+    /// Strings are compared by their text.
+    pub(super) fn key(&mut self, cell: i64) -> Result<Key> {
+        let Some(Object::String(text)) = self.interpreter.objects.get(cell) else {
+            return Ok(Key::Cell(cell));
+        };
+        let text = text.clone();
+        self.spend_on_text(&text).map(|()| Key::String(text))
     }
 
     pub(super) fn push_object(&mut self, object: Object) {

@@ -4,6 +4,7 @@ use polyemu_ir::Width;
 
 use super::Variable;
 use super::objects::Object;
+use crate::code::Storage;
 use crate::compiler::Compiler;
 use crate::dictionary::Name;
 use crate::error::{Error, Result, fault};
@@ -64,6 +65,17 @@ impl Compiler {
             }
             Primitive::Breakpoint => return fault("`int3` was reached"),
             Primitive::FlushCStreams => return Ok(()),
+            Primitive::Return => {
+                self.return_from_word();
+                return Ok(());
+            }
+            // A session stands for the compiled program.
+            Primitive::InCompiler => (!self.interpreter.run.as_compiled).into(),
+            Primitive::Depth => self.depth(),
+            Primitive::StackPointer => {
+                let top = self.symbol_address("dstack_top")?;
+                self.write_out(Side::Data, top)? as i64
+            }
         };
         self.push(result);
         Ok(())
@@ -87,6 +99,15 @@ impl Compiler {
         self.write_cells(address, &cells)?;
         self.push(address as i64);
         Ok(())
+    }
+
+    pub(super) fn storage_address(&mut self, storage: Storage) -> Result<u64> {
+        if let Some(&address) = self.interpreter.storage.get(&storage) {
+            return Ok(address);
+        }
+        let address = self.map_memory(storage.bytes.into())?;
+        self.interpreter.storage.insert(storage, address);
+        Ok(address)
     }
 
     fn variable_cell(&mut self, name: Name) -> &mut Variable {

@@ -9,9 +9,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Lowerer;
 use crate::assembly::{self, Line, START};
-use crate::bind::{Program, Text};
+use crate::bind::{Inst, Program, Text};
+use crate::code::Storage;
 use crate::compiler::Compiler;
 use crate::dictionary::{Dictionary, Name};
+use crate::primitive::Primitive;
 
 const DATA_START: &str = "data_start";
 const DATA_END: &str = "data_end";
@@ -19,9 +21,13 @@ const DATA_END: &str = "data_end";
 /// Leaves the empty stack's pointer in `r15`, where assembly may look for it.
 pub const MARK_STACK_BASE: &str = "l2.mark_stack_base";
 
+/// The symbol of the cell that `CT` reads, in a program whose `main` the compiler is to run.
+pub const IN_COMPILER: &str = "l2.in_compiler";
+
 pub struct Statics<'a> {
     dictionary: &'a Dictionary,
-    /// Nothing but stack operations reaches the stacks, and nothing but its name a `with` cell.
+    /// Only stack operations reach the stacks, unless the program asks for their address, and only
+    /// its name a `with` cell.
     pub stack_access: Access,
     cell_access: Access,
     /// What lies between `data_start` and `data_end`: the cells whose address is taken, then the
@@ -29,18 +35,22 @@ pub struct Statics<'a> {
     data: Vec<u8>,
     strings: FxHashMap<Rc<str>, usize>,
     cells: FxHashMap<Name, DataId>,
+    storage: FxHashMap<Storage, DataId>,
     symbols: FxHashMap<String, DataId>,
 }
 
 impl<'a> Statics<'a> {
     pub fn new(module: &mut Module, program: &Program, dictionary: &'a Dictionary) -> Statics<'a> {
+        let apart = Access::QUAD.within(module.region("stacks"));
+        let is_reached = |inst: &Inst| matches!(inst, Inst::Primitive(Primitive::StackPointer));
         Statics {
             dictionary,
-            stack_access: Access::QUAD.within(module.region("stacks")),
+            stack_access: if program.insts().any(is_reached) { Access::QUAD } else { apart },
             cell_access: Access::QUAD.within(module.region("cells")),
             data: vec![0; 8 * program.addressed_cells.len()],
             strings: FxHashMap::default(),
             cells: FxHashMap::default(),
+            storage: FxHashMap::default(),
             symbols: FxHashMap::default(),
         }
     }
@@ -59,12 +69,21 @@ impl Lowerer<'_, '_> {
 
     pub(super) fn string(&mut self, text: &Rc<str>) -> Value {
         let Statics { strings, data, .. } = &mut self.context.statics;
+        if self.context.features.separates_strings {
+            strings.clear();
+        }
         let offset = *strings.entry(text.clone()).or_insert_with(|| {
             let offset = data.len();
             data.extend(text.bytes().chain([0]));
             offset
         });
         self.symbol(DATA_START, offset)
+    }
+
+    pub(super) fn storage(&mut self, storage: Storage) -> Value {
+        let add = || Data::zeroed(format!("l2.static.{}", storage.id), storage.bytes as _);
+        let entry = self.context.statics.storage.entry(storage);
+        self.b.address(*entry.or_insert_with(|| self.context.module.add_data(add())))
     }
 
     /// How to reach a `with` variable, and its address.
@@ -88,7 +107,7 @@ impl Compiler {
         module: &Module,
         data: Vec<u8>,
     ) -> Result<Object, Vec<Diagnostic>> {
-        let mut object = if program.has_assembly() || !self.bss.is_empty() {
+        let mut object = if program.has_assembly() || self.bss.len() + self.data.len() > 0 {
             let origin = program.routines[0].origin;
             let code = code_lines(program, origin);
             let buffers = assembly::buffers(&self.bss, &assembly::defined_labels(&code), origin);
@@ -97,6 +116,11 @@ impl Compiler {
             assembly::default_buffers()
         };
         add_data(&mut object, data);
+        if module.data.values().any(|data| &*data.name == IN_COMPILER) {
+            let section = object.add_section(Section::with_data(SectionKind::DATA, 8, vec![0; 8]));
+            let symbol = object.declare(IN_COMPILER, Binding::Local, SymbolKind::Label);
+            object.symbol_mut(symbol).definition = Definition::At(section, 0);
+        }
 
         let is_import = |linkage| linkage == Linkage::Import;
         let functions = module.functions.values().filter(|it| is_import(it.linkage));
@@ -121,6 +145,9 @@ fn code_lines(program: &Program, origin: Span) -> Vec<Line> {
         if let Text::Assembly(body) = &routine.text {
             text.extend(assembly::routine(&routine.label, body.clone(), routine.origin));
         }
+    }
+    if !program.data.is_empty() {
+        text.extend(assembly::lines("section .data", origin).chain(program.data.iter().cloned()));
     }
     if program.has_assembly() && program.started_main.is_some() {
         let body = assembly::lines("mov r15, r12", origin).collect();

@@ -114,6 +114,7 @@ impl Effects {
             Inst::Label(_) | Inst::Jump(_) | Inst::ListBegin(_) => data(0, 0),
             Inst::Integer(_) | Inst::Float(_) | Inst::Symbol(_) | Inst::Read(_) => data(0, 1),
             Inst::Pointer(_) | Inst::CPointer(_) | Inst::CellAddress(_) => data(0, 1),
+            Inst::Static(_) | Inst::Primitive(Primitive::InCompiler) => data(0, 1),
             Inst::String(_) => data(0, 2),
             Inst::Write(_) | Inst::JumpIfZero(_) | Inst::ForBegin(_) => data(1, 0),
             Inst::ForEnd(_) => [nothing, replace(1, 0)],

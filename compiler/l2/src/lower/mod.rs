@@ -18,17 +18,21 @@ use polyemu_ir::{Builder, FuncId, Inline, Linkage, Module, Signature, Type, Vari
 use polyemu_isa::object::Object;
 use rustc_hash::FxHashMap;
 
+use crate::Features;
 use crate::bind::{Inst, Program, RoutineId, Text};
 use crate::code::Label;
 use crate::compiler::Compiler;
 use cells::Stacks;
+pub use data::IN_COMPILER;
 use data::Statics;
 use effects::{Effect, Effects, Flow, Walk};
 use joins::Join;
+pub use operations::LIST_MAPPING_FLAG;
 
 /// What the lowering of all routines shares.
 struct Context<'a> {
     program: &'a Program,
+    features: &'a Features,
     module: &'a mut Module,
     effects: &'a Effects,
     statics: Statics<'a>,
@@ -63,6 +67,7 @@ impl Compiler {
         module.reserve_register = program.has_assembly();
         let mut context = Context {
             program,
+            features: &self.features,
             statics: Statics::new(module, program, &self.dictionary),
             module,
             effects: &effects,
@@ -79,6 +84,13 @@ impl Compiler {
             // Debuggers and profiles should find `main` as a function of its own.
             context.module[context.functions[main]].inline = Inline::Never;
             context.define_start(main);
+        }
+        // The optimiser drops these, unless coverage is to show them as never run.
+        for (name, origin) in &program.unreached {
+            let function = context.declare(name, Signature::new([], []), Linkage::Private, *origin);
+            let mut b = Builder::new(context.module, function);
+            b.at(*origin).ret(&[]);
+            b.finish(context.module);
         }
         let data = context.statics.into_data();
         self.assemble_program(program, module, data)

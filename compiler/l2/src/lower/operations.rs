@@ -11,6 +11,9 @@ use crate::primitive::{
     Binary, MAPPING_FLAGS, MAPPING_PROTECTION, MAX_SYSCALL_ARGUMENTS, Primitive, Side, Unary,
 };
 
+/// `MAP_NORESERVE`, which tells a check for leaks that the compiler made the mapping.
+pub const LIST_MAPPING_FLAG: i64 = 0x4000;
+
 /// From this length on, a list of constants is copied from a table.
 const SHORTEST_COPIED_LIST: usize = 16;
 
@@ -25,6 +28,7 @@ impl Lowerer<'_, '_> {
                 self.b.i64(text.len() as i64)
             }
             Inst::Symbol(ref name) => self.symbol(name, 0),
+            Inst::Static(storage) => self.storage(storage),
             Inst::Pointer(id) => self.b.address(self.context.entries[id].expect("it is addressed")),
             Inst::CPointer(ref name) => self.c_pointer(name),
             Inst::Primitive(primitive) => return self.primitive(primitive),
@@ -104,7 +108,19 @@ impl Lowerer<'_, '_> {
             }
             Primitive::Jump => return self.tail_call(None),
             Primitive::FlushCStreams => return self.flush_c_streams(),
-            Primitive::Second | Primitive::GetAddress => unreachable!("binding replaces it"),
+            Primitive::InCompiler => {
+                let cell = self.symbol(super::IN_COMPILER, 0);
+                self.b.load(Type::I64, Access::QUAD, cell)
+            }
+            Primitive::StackPointer => self.write_back(Side::Data),
+            Primitive::Depth => {
+                let (base, top) = (self.symbol("dstack_top", 0), self.write_back(Side::Data));
+                let bytes = self.b.binary(BinaryOp::Sub, base, top);
+                self.b.binary_imm(BinaryOp::Sar, bytes, 3)
+            }
+            Primitive::Second | Primitive::GetAddress | Primitive::Return => {
+                unreachable!("binding replaces it")
+            }
         };
         self.push(result);
     }
@@ -205,7 +221,9 @@ impl Lowerer<'_, '_> {
     }
 
     pub(super) fn map_memory(&mut self, size: Value) -> Value {
-        let constants = [syscall::MMAP as i64, 0, MAPPING_PROTECTION, MAPPING_FLAGS, -1];
+        let flags =
+            MAPPING_FLAGS | if self.context.features.checks_leaks { LIST_MAPPING_FLAG } else { 0 };
+        let constants = [syscall::MMAP as i64, 0, MAPPING_PROTECTION, flags, -1];
         let [number, zero, protection, flags, no_file] = constants.map(|it| self.b.i64(it));
         self.b.syscall(number, &[zero, size, protection, flags, no_file, zero])
     }

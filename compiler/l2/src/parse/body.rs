@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use crate::code::{Code, Label, Op, Step};
 use crate::compiler::Compiler;
 use crate::dictionary::{Name, WordId};
+use crate::edition::Change;
 use crate::error::Result;
 use crate::read::Token;
 use crate::site::Site;
@@ -18,6 +19,8 @@ pub struct OpenBody {
     pub(super) blocks: Vec<(Block, Site)>,
     /// For each block that binds a name, how many macro expansions had been made when it opened.
     pub(super) variables: FxHashMap<Name, Vec<u32>>,
+    /// An `if` has been closed inside another block.
+    has_inner_choice: bool,
     steps: Vec<Step>,
     /// The name of each label; none if the parser made it.
     labels: Vec<Option<Rc<str>>>,
@@ -25,6 +28,7 @@ pub struct OpenBody {
 }
 
 /// A construct that waits for its end.
+#[derive(Clone)]
 pub(super) enum Block {
     /// `end` is there if this continues a chain.
     If {
@@ -48,9 +52,18 @@ pub(super) enum Block {
     },
     List(Label),
     With(Vec<Name>),
+    /// The map that compile-time code pushed.
+    Frame {
+        frame: i64,
+        variables: Vec<Name>,
+    },
 }
 
 impl Block {
+    pub(super) fn is_choice(&self) -> bool {
+        matches!(self, Block::If { .. } | Block::Else { .. })
+    }
+
     pub(super) fn unclosed(&self) -> &'static str {
         match self {
             Block::If { .. } => "this `if` has no `end`",
@@ -60,14 +73,15 @@ impl Block {
             Block::For { .. } => "this `for` has no `end`",
             Block::List(_) => "this `[` has no `]`",
             Block::With(_) => "this `with` has no `end`",
+            Block::Frame { .. } => "this block has no `end`",
         }
     }
 }
 
 impl OpenBody {
     pub fn new(word: Option<WordId>, opened: Site) -> OpenBody {
-        let (blocks, variables, steps, labels, named_labels) = Default::default();
-        OpenBody { word, opened, blocks, variables, steps, labels, named_labels }
+        let (blocks, variables, has_inner_choice, steps, labels, named_labels) = Default::default();
+        OpenBody { word, opened, blocks, variables, has_inner_choice, steps, labels, named_labels }
     }
 
     pub fn push(&mut self, op: Op, site: Site) {
@@ -87,6 +101,29 @@ impl OpenBody {
         self.labels[label.0 as usize] = Some(name.clone());
         self.named_labels.insert(name, label);
         label
+    }
+
+    /// Names the label if the parser made it.
+    pub(super) fn label_name(&mut self, label: Label) -> Rc<str> {
+        let name =
+            self.labels[label.0 as usize].get_or_insert_with(|| format!("L.{}", label.0).into());
+        self.named_labels.insert(name.clone(), label);
+        name.clone()
+    }
+
+    /// Ends the scope of the block's variables too.
+    pub(super) fn pop_block(&mut self) -> Option<Block> {
+        let (block, _) = self.blocks.pop()?;
+        self.has_inner_choice |= block.is_choice() && !self.blocks.is_empty();
+        if let Block::With(variables) | Block::Frame { variables, .. } = &block {
+            variables.iter().for_each(|&name| _ = self.variables.entry(name).or_default().pop());
+        }
+        Some(block)
+    }
+
+    /// The change by which a missing `end` may be none.
+    pub(super) fn may_share_ends(&self) -> Option<Change> {
+        self.has_inner_choice.then_some(Change::SharedEnds)
     }
 
     /// Where the innermost open block starts, and what it lacks.

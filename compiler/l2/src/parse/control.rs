@@ -2,10 +2,12 @@
 
 use std::rc::Rc;
 
+use polyemu_diagnostics::Diagnostic;
+
 use super::body::Block;
 use crate::code::{Code, Op};
 use crate::compiler::Compiler;
-use crate::dictionary::{Body, Name};
+use crate::dictionary::{Body, Name, WordId};
 use crate::error::Result;
 use crate::read::{Token, literal};
 
@@ -18,6 +20,13 @@ impl Compiler {
         if token.is("end") && self.parser.body.is_none() {
             return self.syntax_error(token, "this `end` closes nothing");
         }
+        if let Some(word) = self.overriding_word(token) {
+            return self.run_defined(word, token);
+        }
+        if token.is("end") {
+            (0..self.extra_blocks_to_close(token)).try_for_each(|_| self.close_block(token))?;
+        }
+        self.adopt_frame(token)?;
         let body = self.open_body(token)?;
         let site = token.site;
         let (ops, opened) = match (&*token.text, body.blocks.last()) {
@@ -56,7 +65,7 @@ impl Compiler {
                 let list = body.new_label();
                 (vec![Op::ListBegin(list)], Block::List(list))
             }
-            ("end", None) if body.word.is_some() => return self.end_word(),
+            ("end", None) if body.word.is_some() => return self.end_word(token),
             ("end", Some((Block::While { .. } | Block::List(_), _)) | None) => {
                 return self.stray(token, "this `end` closes nothing");
             }
@@ -70,6 +79,20 @@ impl Compiler {
         Ok(())
     }
 
+    /// The immediate word that has taken a keyword over, of which the first use warns.
+    fn overriding_word(&mut self, token: &Token) -> Option<WordId> {
+        let has_warned = self.parser.overrides.get_mut(&token.text)?;
+        let word = self.dictionary.word(&token.text).filter(|&it| self.dictionary[it].immediate)?;
+        if self.parser.primitive_files.contains(&token.site.written.file) {
+            return None;
+        }
+        if !std::mem::replace(has_warned, true) {
+            let message = format!("`{}` is overridden by an immediate word", token.text);
+            self.diagnostics.push(Diagnostic::warning(self.expansions.place(token.site), message));
+        }
+        Some(word)
+    }
+
     fn stray(&self, token: &Token, message: &str) -> Result<()> {
         let mut error = self.error(token.site, message);
         if let Some((site, note)) = self.parser.body.as_ref().and_then(|it| it.innermost_block()) {
@@ -80,7 +103,7 @@ impl Compiler {
 
     fn close_block(&mut self, token: &Token) -> Result<()> {
         let body = self.open_body(token)?;
-        let ops = match body.blocks.pop().expect("the caller saw it").0 {
+        let ops = match body.pop_block().expect("the caller saw it") {
             Block::If { otherwise, end } => {
                 end.into_iter().chain([otherwise]).map(Op::Label).collect()
             }
@@ -89,11 +112,9 @@ impl Compiler {
             Block::For { top, end } => vec![Op::ForEnd(top), Op::Label(end)],
             Block::List(list) => vec![Op::ListEnd(list)],
             Block::While { .. } => unreachable!("only `do` ends a condition"),
-            Block::With(names) => {
-                for name in names {
-                    body.variables.entry(name).or_default().pop();
-                }
-                vec![]
+            Block::With(_) => vec![],
+            Block::Frame { frame, .. } => {
+                return self.close_frame(frame, token).map_err(|it| self.placed(it, token.site));
             }
         };
         ops.into_iter().for_each(|op| body.push(op, token.site));
@@ -114,20 +135,31 @@ impl Compiler {
                 let wanted = if names.is_empty() { "a variable" } else { "a variable or `in`" };
                 return self.unexpected(token, wanted);
             }
-            let name = self.dictionary.name(text);
-            if !names.insert(name) {
+            if !names.insert(self.variable_name(&token)) {
                 return self.syntax_error(&token, format!("variable `{text}` is named twice"));
             }
-            let address = Rc::new(Code::straight([Op::CellAddress(name)], token.site));
-            self.dictionary.supply(&format!("__with_{text}"), token.site, Body::Code(address));
         }
+        let names: Vec<Name> = names.into_iter().collect();
+        self.bind_variables(&names, with)?;
+        self.open_body(with)?.blocks.push((Block::With(names), with.site));
+        Ok(())
+    }
+
+    /// Supplies the word for the variable's address too.
+    pub(super) fn variable_name(&mut self, token: &Token) -> Name {
+        let name = self.dictionary.name(&token.text);
+        let address = Rc::new(Code::straight([Op::CellAddress(name)], token.site));
+        self.dictionary.supply(&format!("__with_{}", token.text), token.site, Body::Code(address));
+        name
+    }
+
+    pub(super) fn bind_variables(&mut self, names: &[Name], opener: &Token) -> Result<()> {
         let expansions = self.expansions.count();
-        let body = self.open_body(with)?;
+        let body = self.open_body(opener)?;
         for &name in names.iter().rev() {
-            body.push(Op::Write(name), with.site);
+            body.push(Op::Write(name), opener.site);
             body.variables.entry(name).or_default().push(expansions);
         }
-        body.blocks.push((Block::With(names.into_iter().collect()), with.site));
         Ok(())
     }
 

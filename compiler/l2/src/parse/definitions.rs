@@ -5,10 +5,11 @@ use std::rc::Rc;
 use polyemu_diagnostics::{Diagnostic, Severity, Span};
 
 use super::OpenBody;
-use crate::assembly::Snippet;
+use crate::assembly::{self, Snippet};
 use crate::code::Op;
 use crate::compiler::Compiler;
 use crate::dictionary::{Body, Name, Word, WordId};
+use crate::edition::Change;
 use crate::error::Result;
 use crate::read::{RawKind, Token, literal};
 use crate::site::Site;
@@ -48,11 +49,15 @@ impl Compiler {
     /// Takes the name of a definition.
     pub(super) fn new_name(&mut self, opener: &Token) -> Result<Token> {
         let name = self.operand(opener, "the name")?;
-        if literal::is_keyword(&name.text) {
-            let message = format!("`{}` is a keyword and cannot be defined", name.text);
-            return self.syntax_error(&name, message);
+        let change = literal::is_overridable(&name.text).then_some(Change::Keywords);
+        let may_override = || self.stream.text.as_str().contains("control-override");
+        if !literal::is_keyword(&name.text)
+            || change.is_some_and(|it| self.has(it) || may_override())
+        {
+            return Ok(name);
         }
-        Ok(name)
+        let message = format!("`{}` is a keyword and cannot be defined", name.text);
+        Err(self.features.edition.hint(self.error(name.site, message), change).into())
     }
 
     /// Defines a word under the pending modifiers. It is stored even if it loses.
@@ -61,8 +66,13 @@ impl Compiler {
         let priority = priority.unwrap_or(matches!(body, Body::Extern(_)).into());
         let name = self.dictionary.name(text);
         let finished = !matches!(body, Body::Unfinished);
-        let word = self.dictionary.add(Word { inline, ..Word::new(name, site, body) });
-        if self.wins(name, priority, site) {
+        let yields = self.parser.yields(site);
+        let word = self.dictionary.add(Word { inline, yields, ..Word::new(name, site, body) });
+        let wins = match yields {
+            true => self.dictionary[name].defined.is_none(),
+            false => self.wins(name, priority, site),
+        };
+        if wins {
             let entry = &mut self.dictionary[name];
             (entry.word, entry.text_macro) = (Some(word), None);
         }
@@ -103,11 +113,14 @@ impl Compiler {
         Ok(())
     }
 
-    pub(super) fn end_word(&mut self) -> Result<()> {
+    pub(super) fn end_word(&mut self, end: &Token) -> Result<()> {
         let body = self.parser.body.take().expect("a word is open");
         let id = body.word.expect("it has a name");
+        let [first, last] = [body.opened, end.site].map(|site| self.expansions.place(site));
         let code = self.finish_body(body)?;
         let word = &mut self.dictionary[id];
+        word.source =
+            (first.file == last.file && first.start <= last.start).then(|| first.to(last));
         word.body = match code.steps.first().map(|step| &step.op) {
             Some(&Op::Primitive(primitive)) if word.inline && code.steps.len() == 1 => {
                 Body::Primitive(primitive)
@@ -176,7 +189,11 @@ impl Compiler {
             }
             // Compile-time code made this body, so its lines are put together again.
             let place = self.expansions.place(token.site);
-            match lines.last_mut().filter(|_| last_line == Some(token.line)) {
+            let goes_on = |(line, _): &&mut (String, Span)| {
+                last_line == Some(token.line)
+                    && (kind == RawKind::Python || !assembly::starts_line(line, &token.text))
+            };
+            match lines.last_mut().filter(goes_on) {
                 Some((line, _)) => *line += &format!(" {}", token.text),
                 None => lines.extend(token.text.split('\n').map(|line| (line.into(), place))),
             }

@@ -5,8 +5,14 @@ mod body;
 mod c_import;
 mod control;
 mod definitions;
+mod ending;
 mod externs;
+mod frames;
+mod macro_uses;
 mod macros;
+mod recovery;
+mod shared_ends;
+mod statics;
 mod structs;
 mod syntax_words;
 
@@ -16,15 +22,19 @@ use polyemu_diagnostics::{FileId, MAX_ERRORS};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use body::OpenBody;
+pub use ending::EVALUATORS;
+use recovery::starts_definition;
 pub use syntax_words::builtins;
 
 use crate::code::{Code, Op};
 use crate::compiler::Compiler;
 use crate::ctype::Layout;
 use crate::dictionary::{Body, Builtin, Name, WordId};
+use crate::edition::Change;
 use crate::error::{Error, Result};
 use crate::primitive::Primitive;
 use crate::read::{Token, literal};
+use crate::rewrite::Stage;
 use crate::site::Site;
 
 #[derive(Default)]
@@ -36,13 +46,23 @@ pub struct Parser {
     pub hook: Option<Name>,
     /// Whether `compile-time main` has been read.
     pub ran_main: bool,
-    recording: Option<macros::Recording>,
+    /// The keywords that an immediate word may take over, and whether one has.
+    pub overrides: FxHashMap<Rc<str>, bool>,
+    pub recording: Option<macros::Recording>,
     modifiers: definitions::Modifiers,
     structs: FxHashMap<Rc<str>, Rc<Layout>>,
     /// Why `cimport` left out each function or struct that it did.
     refused: FxHashMap<Rc<str>, String>,
     /// The files in which the names of primitives always mean the primitives.
-    primitive_files: FxHashSet<FileId>,
+    pub primitive_files: FxHashSet<FileId>,
+    yielding_files: FxHashSet<FileId>,
+    static_bytes: i64,
+    lambda_count: usize,
+    /// The definitions that are read after the input.
+    deferred: Vec<Token>,
+    /// What is being read is the compiler's own addition, which no hook or rule sees.
+    is_supplying: bool,
+    has_validated: bool,
     /// What is left of a definition with an error is being read, and is no cause for more errors.
     recovering: bool,
 }
@@ -50,7 +70,11 @@ pub struct Parser {
 impl Parser {
     /// Forgets whatever is half read.
     pub fn abandon(&mut self) {
-        (self.body, self.recording, self.modifiers) = Default::default();
+        (self.body, self.recording, self.modifiers, self.deferred) = Default::default();
+    }
+
+    fn yields(&self, definition: Site) -> bool {
+        self.yielding_files.contains(&definition.written.file)
     }
 }
 
@@ -60,7 +84,8 @@ impl Compiler {
         self.parser.recovering = false;
         loop {
             self.earn_steps();
-            let outcome = match self.next_token() {
+            let next = self.next_token().transpose().or_else(|| self.after_input().transpose());
+            let outcome = match next.transpose() {
                 Ok(Some(token)) => self.accept(token),
                 Ok(None) => break,
                 Err(error) => Err(error),
@@ -73,6 +98,7 @@ impl Compiler {
             }
             self.recover();
         }
+        self.parser.is_supplying = false;
         if let Err(error) = self.check_nothing_open() {
             self.diagnostics.push(error.into_diagnostic());
         }
@@ -92,38 +118,6 @@ impl Compiler {
         let body = std::mem::replace(&mut self.parser.body, outer);
         read?;
         Ok(Rc::new(self.finish_body(body.expect("only a word's `end` closes a body"))?))
-    }
-
-    fn check_nothing_open(&self) -> Result<()> {
-        let (site, message) = match (&self.parser.recording, &self.parser.body) {
-            (Some(recording), _) => (recording.opened, "this macro has no `;`".into()),
-            (None, Some(body)) => match (body.innermost_block(), body.word) {
-                (Some(unclosed), _) => unclosed,
-                (None, Some(word)) => (
-                    body.opened,
-                    format!("word `{}` has no `end`", self.dictionary.word_name(word)),
-                ),
-                (None, None) => return Ok(()),
-            },
-            (None, None) => return Ok(()),
-        };
-        Err(self.error(site, message).into())
-    }
-
-    /// Skips past the next `end` or `;`, or up to the next definition.
-    fn recover(&mut self) {
-        self.parser.abandon();
-        self.parser.recovering = true;
-        loop {
-            match self.stream.peek(&self.sources) {
-                Ok(None) => return,
-                Ok(Some(token)) if starts_definition(&token) => return,
-                _ => {}
-            }
-            if matches!(self.next_token(), Ok(Some(token)) if token.is("end") || token.is(";")) {
-                return;
-            }
-        }
     }
 
     pub fn next_token(&mut self) -> Result<Option<Token>> {
@@ -180,14 +174,21 @@ impl Compiler {
         Ok(Some((number, token)))
     }
 
+    /// Says whether a rule or the hook has taken the token.
+    fn intercept(&mut self, token: &Token) -> Result<bool> {
+        Ok(self.rewrite(Stage::Reader, token)?
+            || self.parser.hook.map_or(Ok(false), |hook| self.run_hook(hook, token))?
+            || self.parser.recording.is_none() && self.rewrite(Stage::Grammar, token)?)
+    }
+
     fn accept(&mut self, token: Token) -> Result<()> {
-        if let Some(hook) = self.parser.hook
-            && self.run_hook(hook, &token)?
-        {
+        if !self.parser.is_supplying && self.intercept(&token)? {
             return Ok(());
         }
+        self.rewriter.chain.end();
         if self.parser.recording.is_some() {
-            return self.record(token);
+            self.record(token);
+            return Ok(());
         }
         if starts_definition(&token) {
             self.parser.recovering = false;
@@ -201,6 +202,10 @@ impl Compiler {
             ":py" => self.python_word(&token),
             "extern" => self.extern_word(&token),
             "priority" => self.priority(&token),
+            "ret" if self.has(Change::Keywords) => {
+                self.emit(Op::Primitive(Primitive::Return), &token)
+            }
+            "{" if self.opens_brace_list() => self.brace_list(&token),
             text if literal::is_keyword(text) => self.control(&token),
             _ => match self.literal(&token)? {
                 Some(op) => self.emit(op, &token),
@@ -209,14 +214,7 @@ impl Compiler {
         }
     }
 
-    /// Whether the token has a meaning at top level.
-    fn declares(&self, token: &Token) -> bool {
-        let defined_word = self.dictionary.word(&token.text);
-        matches!(&*token.text, "macro" | "struct" | "cstruct" | "__cimport" | "inline" | "priority")
-            || defined_word.is_some_and(|word| self.dictionary[word].immediate)
-    }
-
-    /// `literal = INTEGER | FLOAT | STRING | "&" NAME`
+    /// `literal = INTEGER | FLOAT | STRING | CHARACTER | "&" NAME`
     fn literal(&mut self, token: &Token) -> Result<Option<Op>> {
         let text = &*token.text;
         Ok(Some(if let Some(number) = literal::integer(text) {
@@ -228,6 +226,14 @@ impl Compiler {
                 return self.syntax_error(token, format!("unknown escape in {text}"));
             };
             Op::String(string.into())
+        } else if let Some(code) = literal::character(text) {
+            if self.has(Change::Quotes) {
+                return Ok(Some(Op::Integer(code)));
+            }
+            // It is a name too, which the program may define.
+            let value = Rc::new(Code::straight([Op::Integer(code)], token.site));
+            self.dictionary.supply(text, token.site, Body::Code(value));
+            return Ok(None);
         } else if let Some(name) = text.strip_prefix('&') {
             if name.is_empty() {
                 return self.syntax_error(token, "`&` needs a word's name right after it");
@@ -252,13 +258,17 @@ impl Compiler {
         match (entry.text_macro.clone(), entry.word, entry.builtin) {
             (Some(text_macro), _, _) => self.expand(&text_macro, token),
             (None, Some(word), _) if self.dictionary[word].immediate => {
-                match self.dictionary[word].body {
-                    Body::Python(block) if block.has_macro => self.run_python_macro(block, token),
-                    _ => self.run_immediate(name, token),
-                }
+                self.run_defined(word, token)
             }
             (None, None, Some(Builtin::Syntax(action))) => action(self, token),
             _ => self.emit(Op::Word(name), token),
+        }
+    }
+
+    fn run_defined(&mut self, word: WordId, token: &Token) -> Result<()> {
+        match self.dictionary[word].body {
+            Body::Python(block) if block.has_macro => self.run_python_macro(block, token),
+            _ => self.run_immediate(self.dictionary[word].name, token),
         }
     }
 
@@ -276,25 +286,8 @@ impl Compiler {
                     let message = format!("`{}` cannot stand outside a word", token.text);
                     self.error(token.site, message).help("code goes between `word NAME` and `end`")
                 });
-            return Err(error.into());
+            return Err(self.features.edition.hint(error, Change::explaining(&token.text)).into());
         }
         Ok(self.parser.body.as_mut().expect("checked above"))
     }
-
-    fn require_top_level(&mut self, token: &Token) -> Result<()> {
-        let Some(body) = &self.parser.body else { return Ok(()) };
-        let error = self.error(token.site, format!("`{}` cannot stand inside a word", token.text));
-        let error = match body.innermost_block() {
-            Some((site, message)) => error.related(self.expansions.place(site), message),
-            None => error.related(self.expansions.place(body.opened), "this word has no `end` yet"),
-        };
-        if starts_definition(token) {
-            self.stream.inject([token.clone()].into_iter());
-        }
-        Err(error.into())
-    }
-}
-
-fn starts_definition(token: &Token) -> bool {
-    !token.raw && matches!(&*token.text, "word" | ":asm" | ":py" | "extern")
 }

@@ -3,7 +3,6 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::code::Op;
 use crate::compiler::Compiler;
 use crate::dictionary::{Builtin, WordId};
 use crate::error::Result;
@@ -16,7 +15,7 @@ pub enum Call {
     NextToken,
     PeekToken,
     Inject { tokens: Vec<PythonToken> },
-    Emit { op: PythonOp },
+    Emit { op: String, data: Value },
     SetHook { name: Option<String> },
     LatestWord,
     OpenWord,
@@ -35,23 +34,6 @@ pub struct PythonToken {
     line: u32,
     column: u32,
     number: Option<usize>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum PythonOp {
-    Integer(i64),
-    String(String),
-    Word(String),
-    WordPtr(String),
-    Label(String),
-    Jump(String),
-    BranchZero(String),
-    ListBegin(String),
-    ListEnd(String),
-    /// The labels at the top and after the end.
-    ForBegin(String, String),
-    ForEnd(String, String),
 }
 
 impl Compiler {
@@ -73,7 +55,7 @@ impl Compiler {
             Call::Position => return Ok(self.stream.position().into()),
             Call::Print { text } => self.host.print(&text),
             Call::Inject { tokens } => self.inject(self.take_tokens(tokens, cause))?,
-            Call::Emit { op } => self.emit_python_op(op, cause)?,
+            Call::Emit { op, data } => self.emit_described(&op, &data, cause)?,
             Call::SetHook { name } => self.set_hook(name.as_deref())?,
             Call::Mark { name, immediate, compile_only } => {
                 if let Some(word) = self.dictionary.word(&name) {
@@ -132,29 +114,9 @@ impl Compiler {
             Some(entry) => definition(
                 text,
                 matches!(entry.builtin, Some(Builtin::Syntax(_))),
-                matches!(entry.builtin, Some(Builtin::Helper(_))),
+                matches!(entry.builtin, Some(Builtin::Helper(_) | Builtin::Meta(_))),
             ),
         }
-    }
-
-    fn emit_python_op(&mut self, op: PythonOp, cause: &Token) -> Result<()> {
-        let mut label = |name: &str| self.open_body(cause).map(|body| body.named_label(name));
-        let ops = match op {
-            PythonOp::Integer(number) => vec![Op::Integer(number)],
-            PythonOp::String(text) => vec![Op::String(text.into())],
-            PythonOp::Word(name) => vec![Op::Word(self.dictionary.name(&name))],
-            PythonOp::WordPtr(name) => vec![Op::Pointer(self.dictionary.name(&name))],
-            PythonOp::Label(name) => vec![Op::Label(label(&name)?)],
-            PythonOp::Jump(name) => vec![Op::Jump(label(&name)?)],
-            PythonOp::BranchZero(name) => vec![Op::JumpIfZero(label(&name)?)],
-            PythonOp::ListBegin(name) => vec![Op::ListBegin(label(&name)?)],
-            PythonOp::ListEnd(name) => vec![Op::ListEnd(label(&name)?)],
-            PythonOp::ForBegin(top, end) => {
-                vec![Op::ForBegin(label(&end)?), Op::Label(label(&top)?)]
-            }
-            PythonOp::ForEnd(top, end) => vec![Op::ForEnd(label(&top)?), Op::Label(label(&end)?)],
-        };
-        ops.into_iter().try_for_each(|op| self.emit(op, cause))
     }
 }
 

@@ -1,37 +1,25 @@
-//! The whole-line directives: `import`, `cimport` and the `ifdef` family.
+//! Obeys the whole-line directives: `import`, `cimport`, `define`, `flags` and the `ifdef` family.
 
+use std::cell::LazyCell;
+use std::path::Path;
 use std::rc::Rc;
 
-use nom::branch::alt;
-use nom::bytes::complete::{tag, take_till1};
-use nom::character::complete::{char, space0, space1};
-use nom::combinator::{eof, rest, value};
-use nom::sequence::{preceded, terminated};
-use nom::{IResult, Parser};
 use polyemu_c::{Header, HeaderSearch};
 use polyemu_diagnostics::{Diagnostic, FileId, MAX_NESTING, SourceMap, Span};
 use rustc_hash::FxHashSet;
 
 use super::Text;
-use super::lexer::{Cursor, RawKind};
+use super::lexer::{Quotes, Rules};
+use super::line::{self, Directive};
 use super::search::{self, Place};
-use crate::{Features, Options, library};
+use crate::edition::Change;
+use crate::{Edition, Features, Options, library};
 
 /// The files that a compilation has opened.
 #[derive(Clone, Default)]
 pub struct Includes {
     places: FxHashSet<Place>,
     pub headers: Vec<Rc<Header>>,
-}
-
-#[derive(Clone, Copy)]
-enum Directive<'a> {
-    Import(&'a str),
-    CImport(&'a str),
-    /// The name, and whether it must be defined.
-    If(&'a str, bool),
-    Else,
-    EndIf,
 }
 
 struct Condition {
@@ -41,48 +29,55 @@ struct Condition {
     has_else: bool,
 }
 
-struct Reader<'a> {
-    includes: &'a mut Includes,
-    sources: &'a mut SourceMap,
-    options: &'a Options,
-    features: &'a Features,
-    text: &'a mut Text,
-    depth: usize,
+/// Appends files to `text`, with their directives carried out.
+pub struct Reader<'a> {
+    pub includes: &'a mut Includes,
+    pub sources: &'a mut SourceMap,
+    pub options: &'a mut Options,
+    pub features: &'a mut Features,
+    pub text: &'a mut Text,
+    pub depth: usize,
 }
 
-impl Includes {
-    /// Appends `file` to `text`, with its directives carried out.
-    pub fn read(
-        &mut self,
-        file: FileId,
-        text: &mut Text,
-        sources: &mut SourceMap,
-        options: &Options,
-        features: &Features,
-    ) -> Result<(), Diagnostic> {
-        let path = sources.file(file).path();
-        let place = Place::Disk(path.map_or_else(|| "-".into(), Into::into));
-        self.places.insert(place.identity());
-        Reader { includes: self, sources, options, features, text, depth: 0 }.file(file, &place)
-    }
-}
+type Outcome<T = ()> = Result<T, Diagnostic>;
 
 impl Reader<'_> {
-    fn file(&mut self, file: FileId, place: &Place) -> Result<(), Diagnostic> {
+    pub fn read(&mut self, file: FileId) -> Outcome {
+        let path = self.sources.file(file).path();
+        let place = Place::Disk(path.map_or_else(|| "-".into(), Into::into));
+        self.includes.places.insert(place.identity());
+        self.file(file, &place)
+    }
+
+    pub fn read_bundled(&mut self, path: &str, span: Span) -> Outcome {
+        self.import(self.find(path, &Place::Bundled("".into()), span)?, span)
+    }
+
+    fn file(&mut self, file: FileId, place: &Place) -> Outcome {
         let source = self.sources.file(file).text().to_owned();
+        let rules = Rules { quotes: Quotes::of(self.features.edition, || false), added: vec![] };
+        let directive_words = LazyCell::new(|| line::directive_words(&source, &rules));
+        // In the first edition they are code, unless nothing can have given them a meaning.
+        let starts_line = |&at: &usize| at == 0 || source[..at].ends_with('\n');
+        let are_no_names = LazyCell::new(|| directive_words.iter().all(starts_line));
         let mut conditions: Vec<Condition> = Vec::new();
         let (mut end, mut python_end) = (0, 0);
         for line in source.split_inclusive('\n') {
             let start = end;
             end += line.len();
             let active = conditions.last().is_none_or(|last| last.outer_active && last.holds);
-            let found = if start < python_end { None } else { directive(line.trim()) };
+            let found = if start < python_end { None } else { line::directive(line.trim()) };
             let indent = line.len() - line.trim_start().len();
             let span = Span::new(file, start + indent..start + line.trim_end().len());
             let unmatched = || Diagnostic::error(span, "there is no `ifdef` for this to belong to");
+            let is_directive = |word| {
+                directive_words.binary_search(&(start + indent)).is_ok()
+                    && (self.features.edition.has(Change::Directives)
+                        || *are_no_names && !self.text.defines(word))
+            };
             match found {
                 Some(Directive::If(name, wanted)) => {
-                    let holds = self.options.defines.iter().any(|known| known == name) == wanted;
+                    let holds = self.is_set(name) == wanted;
                     let (opened, outer_active) = (span, active);
                     conditions.push(Condition { opened, outer_active, holds, has_else: false });
                 }
@@ -95,11 +90,19 @@ impl Reader<'_> {
                 }
                 Some(Directive::EndIf) => _ = conditions.pop().ok_or_else(unmatched)?,
                 _ if !active => {}
-                Some(Directive::Import(path)) => self.import(path, place, span)?,
-                Some(Directive::CImport(path)) => self.c_import(path, place, span)?,
-                None => {
+                Some(Directive::Import(text)) => self.path_line(text, place, span, Self::import)?,
+                Some(Directive::CImport(text)) => {
+                    self.path_line(text, place, span, Self::header)?
+                }
+                Some(Directive::Define(name)) if is_directive("define") => {
+                    self.options.defines.push(name.into());
+                }
+                Some(Directive::Flags(text)) if is_directive("flags") => {
+                    self.flags(text, place).map_err(|why| Diagnostic::error(span, why))?;
+                }
+                _ => {
                     if line.contains(":py") && python_end < end {
-                        python_end = end_of_python(&source, start.max(python_end), end);
+                        python_end = line::end_of_python(&source, start.max(python_end), end);
                     }
                     self.text.push_copy(line, Span::new(file, start..end));
                 }
@@ -112,8 +115,55 @@ impl Reader<'_> {
         }
     }
 
-    fn import(&mut self, path: &str, importer: &Place, span: Span) -> Result<(), Diagnostic> {
-        let Some((file, place)) = self.open(path, importer, span)? else { return Ok(()) };
+    fn is_set(&self, name: &str) -> bool {
+        name == Edition::DEFINED_NAME && self.features.edition.has(Change::Library)
+            || self.options.defines.iter().any(|known| known == name)
+    }
+
+    /// `flags = "flags" ('"' OPTIONS '"' | OPTION)`
+    fn flags(&mut self, text: &str, place: &Place) -> Result<(), String> {
+        let Some([options]) = shlex::split(text).and_then(|it| <[_; 1]>::try_from(it).ok()) else {
+            return Err("`flags` takes one option, or several in one pair of quotes".into());
+        };
+        if line::whole_path(text) != text && !text.ends_with(['"', '\'']) {
+            return Err("nothing may follow the options of `flags`, not even a comment".into());
+        }
+        let words = shlex::split(&options).ok_or("a quote is open in these options")?;
+        let (Place::Disk(path) | Place::Bundled(path)) = place;
+        self.features.obey(&words, self.options, path.parent().unwrap_or(Path::new("")))
+    }
+
+    /// Finds the file that `text` starts with, and reads it and then the rest of the line.
+    fn path_line(
+        &mut self,
+        text: &str,
+        importer: &Place,
+        span: Span,
+        read: fn(&mut Self, Place, Span) -> Outcome,
+    ) -> Outcome {
+        let (path, rest) = line::first_operand(text);
+        if !self.features.edition.has(Change::ImportPath) && !text.starts_with('"') {
+            match self.find(line::whole_path(text), importer, span) {
+                Ok(place) => return read(self, place, span),
+                Err(error) if self.find(path, importer, span).is_err() => return Err(error),
+                Err(_) => {}
+            }
+        }
+        let place = self.find(path, importer, span)?;
+        read(self, place, span)?;
+        self.text.push_copy(rest, Span { start: span.end - rest.len() as u32, ..span });
+        self.text.push_generated("\n", span);
+        Ok(())
+    }
+
+    fn find(&self, path: &str, importer: &Place, span: Span) -> Outcome<Place> {
+        let place = search::find(path, importer, self.sources.folder(), &self.options.include_dirs);
+        let missing = || Diagnostic::error(span, format!("cannot find `{path}`"));
+        place.ok_or_else(|| missing().suggest(path, library::paths()))
+    }
+
+    fn import(&mut self, place: Place, span: Span) -> Outcome {
+        let Some(file) = self.open(&place, span)? else { return Ok(()) };
         if self.depth == MAX_NESTING {
             return Err(Diagnostic::too_deep(span));
         }
@@ -123,11 +173,8 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn c_import(&mut self, path: &str, importer: &Place, span: Span) -> Result<(), Diagnostic> {
-        let Some((_, Place::Disk(file))) = self.open(path.trim_matches('"'), importer, span)?
-        else {
-            return Ok(());
-        };
+    fn header(&mut self, place: Place, span: Span) -> Outcome {
+        let (Some(_), Place::Disk(file)) = (self.open(&place, span)?, place) else { return Ok(()) };
         let search = HeaderSearch {
             include_folders: self.options.include_dirs.clone(),
             sysroot: self.features.sysroot.clone(),
@@ -142,24 +189,11 @@ impl Reader<'_> {
     }
 
     /// Loads a file, unless it has been opened before.
-    fn open(
-        &mut self,
-        path: &str,
-        importer: &Place,
-        span: Span,
-    ) -> Result<Option<(FileId, Place)>, Diagnostic> {
-        let place = search::find(path, importer, self.sources.folder(), &self.options.include_dirs);
-        let place = place.ok_or_else(|| {
-            let error = Diagnostic::error(span, format!("cannot find `{path}`"));
-            match path.contains('"') {
-                true => error.help("the path of an `import` takes no quotes"),
-                false => error.suggest(path, library::paths()),
-            }
-        })?;
+    fn open(&mut self, place: &Place, span: Span) -> Outcome<Option<FileId>> {
         if !self.includes.places.insert(place.identity()) {
             return Ok(None);
         }
-        let file = match &place {
+        let file = match place {
             Place::Disk(path) => self
                 .sources
                 .load(path)
@@ -170,49 +204,6 @@ impl Reader<'_> {
                 self.sources.add(name, text.as_bytes())
             }
         };
-        Ok(Some((file, place)))
-    }
-}
-
-/// ```text
-/// directive = ("import" | "cimport") PATH
-///           | (("ifdef" | "ifndef") NAME | "elsedef" | "endif") [comment]
-/// ```
-fn directive(line: &str) -> Option<Directive<'_>> {
-    if !line.starts_with(['i', 'c', 'e']) {
-        return None;
-    }
-    let path = || preceded(space1, rest).map(without_comment);
-    let name = || preceded(space1, take_till1(|c: char| c.is_whitespace() || c == '#'));
-    let conditional = alt((
-        preceded(tag("ifdef"), name()).map(|name| Directive::If(name, true)),
-        preceded(tag("ifndef"), name()).map(|name| Directive::If(name, false)),
-        value(Directive::Else, tag("elsedef")),
-        value(Directive::EndIf, tag("endif")),
-    ));
-    let parsed: IResult<&str, Directive> = alt((
-        preceded(tag("import"), path()).map(Directive::Import),
-        preceded(tag("cimport"), path()).map(Directive::CImport),
-        terminated(conditional, (space0, alt((eof, preceded(char('#'), rest))))),
-    ))
-    .parse(line);
-    parsed.ok().map(|(_, directive)| directive)
-}
-
-fn without_comment(path: &str) -> &str {
-    let starts_comment = |&(at, _): &(usize, &str)| path[..at].ends_with(char::is_whitespace);
-    path.match_indices('#').find(starts_comment).map_or(path, |(at, _)| path[..at].trim_end())
-}
-
-/// Where the last `:py` body ends whose heading starts between `start` and `line_end`.
-fn end_of_python(source: &str, start: usize, line_end: usize) -> usize {
-    let (mut cursor, mut end) = (Cursor::at(start), start);
-    loop {
-        let in_heading = cursor.is_in_heading();
-        match cursor.advance(source, &[]) {
-            Some(lexeme) if lexeme.raw == Some(RawKind::Python) => end = lexeme.range.end,
-            Some(lexeme) if in_heading || lexeme.range.start < line_end => {}
-            _ => return end,
-        }
+        Ok(Some(file))
     }
 }

@@ -12,6 +12,37 @@ use nom::combinator::{not, opt, recognize};
 use nom::multi::many0_count;
 use nom::{IResult, Parser};
 
+use super::literal;
+use crate::edition::{Change, Edition};
+
+#[derive(Clone, Default)]
+pub struct Rules {
+    /// The program's own tokens, longest first.
+    pub added: Vec<String>,
+    pub quotes: Quotes,
+}
+
+/// What `'` means.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Quotes {
+    #[default]
+    InNames,
+    /// The same, but a character literal that stands apart is one token.
+    AroundWords,
+    /// It opens a character literal, or else is a blank.
+    Everywhere,
+}
+
+impl Quotes {
+    pub fn of(edition: Edition, is_a_word: impl FnOnce() -> bool) -> Quotes {
+        match edition.has(Change::Quotes) {
+            true => Quotes::Everywhere,
+            false if is_a_word() => Quotes::InNames,
+            false => Quotes::AroundWords,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RawKind {
     Assembly,
@@ -56,8 +87,8 @@ impl Cursor {
         self.heading != Heading::None
     }
 
-    /// Steps over the next token. `added` holds the program's own tokens, longest first.
-    pub fn advance(&mut self, text: &str, added: &[String]) -> Option<Lexeme> {
+    /// Steps over the next token.
+    pub fn advance(&mut self, text: &str, rules: &Rules) -> Option<Lexeme> {
         let mut rest = &text[self.offset..];
         let mut raw = None;
         let length = if let Heading::Brace(kind) = self.heading {
@@ -65,9 +96,16 @@ impl Cursor {
             if kind == RawKind::Assembly { rest.find('}') } else { python_length(rest) }
         } else {
             rest = blank(rest).map_or(rest, |(rest, _)| rest);
+            while rules.quotes == Quotes::Everywhere
+                && let Some(after) = rest.strip_prefix('\'')
+                && literal::leading_character(rest).is_none()
+            {
+                rest = blank(after).map_or(after, |(rest, _)| rest);
+            }
             match rest.chars().next()? {
                 '"' => string(rest).ok().map(|(_, string)| string.len()),
-                _ => Some(plain_length(rest, added)),
+                '\'' => character_length(rest, rules).or_else(|| Some(plain_length(rest, rules))),
+                _ => Some(plain_length(rest, rules)),
             }
         };
         let start = text.len() - rest.len();
@@ -112,6 +150,18 @@ fn string(input: &str) -> IResult<&str, &str> {
     recognize((char('"'), many0_count(alt((is_not("\"\\"), escape))), char('"'))).parse(input)
 }
 
+fn character_length(text: &str, rules: &Rules) -> Option<usize> {
+    let (after, _) = literal::leading_character(text)?;
+    let stands_apart =
+        || after.chars().next().is_none_or(|c| c.is_whitespace() || "(){}[],;#".contains(c));
+    let is_token = match rules.quotes {
+        Quotes::InNames => false,
+        Quotes::AroundWords => stands_apart() && delimiter_length(text, &rules.added).is_none(),
+        Quotes::Everywhere => true,
+    };
+    is_token.then_some(text.len() - after.len())
+}
+
 /// The length of the token that `text` starts with, if that one needs no space around it.
 fn delimiter_length(text: &str, added: &[String]) -> Option<usize> {
     let own = added.iter().find(|token| text.starts_with(token.as_str()));
@@ -123,9 +173,13 @@ fn delimiter_length(text: &str, added: &[String]) -> Option<usize> {
 }
 
 /// `plain = delimiter | { any but whitespace, "#", '"' or a delimiter }`
-fn plain_length(text: &str, added: &[String]) -> usize {
+fn plain_length(text: &str, Rules { added, quotes }: &Rules) -> usize {
     let ends = |&(at, c): &(usize, char)| {
-        c.is_whitespace() || c == '#' || c == '"' || delimiter_length(&text[at..], added).is_some()
+        c.is_whitespace()
+            || c == '#'
+            || c == '"'
+            || c == '\'' && *quotes == Quotes::Everywhere
+            || delimiter_length(&text[at..], added).is_some()
     };
     delimiter_length(text, added)
         .unwrap_or_else(|| text.char_indices().find(ends).map_or(text.len(), |(at, _)| at))
@@ -166,12 +220,12 @@ fn python_length(text: &str) -> Option<usize> {
 
 #[cfg(test)]
 mod tests {
-    use super::Cursor;
+    use super::{Cursor, Quotes, Rules};
 
     fn tokens(text: &str, added: &[&str]) -> String {
         let added: Vec<String> = added.iter().map(|token| token.to_string()).collect();
-        let mut cursor = Cursor::default();
-        let found = std::iter::from_fn(|| cursor.advance(text, &added));
+        let (mut cursor, rules) = (Cursor::default(), Rules { added, quotes: Quotes::Everywhere });
+        let found = std::iter::from_fn(|| cursor.advance(text, &rules));
         found.map(|lexeme| &text[lexeme.range]).collect::<Vec<_>>().join("|")
     }
 
@@ -181,6 +235,11 @@ mod tests {
             tokens("[1 2]@ 7; a;b cr#x\na\"b #\"c", &[]),
             "[|1|2|]|@|7|;|a;b|cr|a|\"b #\"|c"
         );
+    }
+
+    #[test]
+    fn a_quote_opens_a_character_or_is_a_blank() {
+        assert_eq!(tokens(r"a'#'b ' ' '\'' don't 'ab' f'", &[]), r"a|'#'|b|' '|'\''|don|t|ab|f");
     }
 
     #[test]

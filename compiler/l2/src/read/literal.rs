@@ -2,9 +2,10 @@
 
 use nom::branch::alt;
 use nom::bytes::complete::{tag_no_case, take_while1};
-use nom::character::complete::{char, one_of};
+use nom::character::complete::{char, none_of, one_of};
 use nom::combinator::{all_consuming, opt, recognize, success, value};
 use nom::multi::separated_list1;
+use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
 /// `digits = digit+ { "_" digit+ }`
@@ -75,9 +76,43 @@ pub fn string(text: &str) -> Result<String, usize> {
     Ok(value)
 }
 
+/// The value of a string token; any other token stays as it is.
+pub fn unquoted(text: &str) -> String {
+    is_string(text).then(|| string(text).ok()).flatten().unwrap_or_else(|| text.into())
+}
+
+/// `character = "'" (escape | any but "'", "\" or a newline) "'"`, and the text after it.
+pub fn leading_character(text: &str) -> Option<(&str, char)> {
+    let escape = one_of("nrt0\\'\"").map(|escaped| match escaped {
+        'n' => '\n',
+        'r' => '\r',
+        't' => '\t',
+        '0' => '\0',
+        plain => plain,
+    });
+    let inside = alt((preceded(char('\\'), escape), none_of("'\\\n")));
+    let parsed: IResult<&str, char, ()> = delimited(char('\''), inside, char('\'')).parse(text);
+    parsed.ok()
+}
+
+/// The code point of a character token.
+pub fn character(text: &str) -> Option<i64> {
+    let (rest, character) = text.starts_with('\'').then(|| leading_character(text))??;
+    rest.is_empty().then_some(character as i64)
+}
+
 pub fn is_identifier(text: &str) -> bool {
     text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
         && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+}
+
+/// The keywords that an immediate word can take over.
+pub fn is_overridable(text: &str) -> bool {
+    matches!(text, "if" | "else" | "for" | "while" | "do")
+}
+
+pub fn heads_definition(text: &str) -> bool {
+    matches!(text, "word" | ":asm" | ":py" | "extern" | "inline")
 }
 
 pub fn is_keyword(text: &str) -> bool {

@@ -1,60 +1,29 @@
 //! The tokens that are yet to be read: injected ones first, then the text's.
 
 use std::collections::VecDeque;
-use std::rc::Rc;
 
 use polyemu_diagnostics::{Diagnostic, SourceMap};
 
-use super::lexer::{Cursor, Lexeme, RawKind};
-use super::{Text, literal};
-use crate::site::Site;
-
-#[derive(Clone, Debug)]
-pub struct Token {
-    pub text: Rc<str>,
-    pub site: Site,
-    /// From 1; 0 if the token was made without a template.
-    pub line: u32,
-    /// From 0.
-    pub column: u32,
-    /// Where it starts in the [`Text`].
-    pub offset: u32,
-    /// The expansion whose macro body held it; 0 if none did. It decides which variables it sees.
-    pub born: u32,
-    /// The body of an `:asm` or `:py` definition.
-    pub raw: bool,
-}
-
-impl Token {
-    /// A token on line 0, for which errors are reported at `site`.
-    pub fn made(text: impl Into<Rc<str>>, site: Site) -> Token {
-        Token { text: text.into(), site, line: 0, column: 0, offset: 0, born: 0, raw: false }
-    }
-
-    /// Another token at the same place.
-    pub fn respelled(&self, text: impl Into<Rc<str>>) -> Token {
-        Token { text: text.into(), raw: false, ..self.clone() }
-    }
-
-    pub fn is(&self, text: &str) -> bool {
-        &*self.text == text && !self.raw
-    }
-}
+use super::lexer::{Cursor, Lexeme, RawKind, Rules};
+use super::{Text, Token, literal};
 
 #[derive(Default)]
 pub struct Stream {
     pub text: Text,
-    cursor: Cursor,
-    /// Longest first.
-    added: Vec<String>,
-    pending: VecDeque<Token>,
-    /// The tokens read since Python, which may look back, was started.
-    history: Option<Vec<Token>>,
+    pub rules: Rules,
+    /// That of the last token read.
+    pub line: u32,
+    pub(super) cursor: Cursor,
+    pub(super) pending: VecDeque<Token>,
+    /// The tokens read since something may look back.
+    pub(super) history: Option<Vec<Token>>,
     /// How many tokens lie between a cursor and the end of the text.
-    counted: Option<(Cursor, usize)>,
+    pub(super) counted: Option<(Cursor, usize)>,
+    /// Where the next definition in column 0 starts, and each `end` before it.
+    pub(super) ends: (usize, Vec<usize>),
 }
 
-type Lexed = Result<Option<Token>, Diagnostic>;
+pub(super) type Lexed = Result<Option<Token>, Diagnostic>;
 
 impl Stream {
     pub fn next(&mut self, sources: &SourceMap) -> Lexed {
@@ -62,6 +31,7 @@ impl Stream {
             Some(token) => Some(token),
             None => self.lex(sources)?,
         };
+        self.line = token.as_ref().map_or(self.line, |token| token.line);
         if let Some(history) = &mut self.history {
             history.extend(token.clone());
         }
@@ -72,7 +42,7 @@ impl Stream {
     pub fn ahead<'a>(&'a self, sources: &'a SourceMap) -> impl Iterator<Item = Token> + 'a {
         let mut cursor = self.cursor;
         let lexed = std::iter::from_fn(move || {
-            self.token(cursor.advance(self.text.as_str(), &self.added)?, sources).ok()
+            self.token(cursor.advance(self.text.as_str(), &self.rules)?, sources).ok()
         });
         self.pending.iter().cloned().chain(lexed)
     }
@@ -81,8 +51,43 @@ impl Stream {
         if let Some(token) = self.pending.front() {
             return Ok(Some(token.clone()));
         }
-        let lexeme = { self.cursor }.advance(self.text.as_str(), &self.added);
+        let lexeme = { self.cursor }.advance(self.text.as_str(), &self.rules);
         lexeme.map(|lexeme| self.token(lexeme, sources)).transpose()
+    }
+
+    /// Quicker than [`Stream::peek`], for one of the delimiters.
+    pub fn next_is_spelled(&self, delimiter: &str) -> bool {
+        let (text, mut cursor) = (self.text.as_str(), self.cursor);
+        match self.pending.front() {
+            Some(token) => token.is(delimiter),
+            None => {
+                cursor.advance(text, &self.rules).is_some_and(|it| &text[it.range] == delimiter)
+            }
+        }
+    }
+
+    /// How many `end`s come before the next definition in column 0. It may stop at `enough`.
+    pub fn ends_before_next_definition(&mut self, enough: usize) -> usize {
+        let mut count = 0;
+        for token in &self.pending {
+            if count == enough || token.column == 0 && literal::heads_definition(&token.text) {
+                return count;
+            }
+            count += usize::from(token.is("end"));
+        }
+        let (text, mut cursor) = (self.text.as_str(), self.cursor);
+        if self.ends.0 <= cursor.offset {
+            self.ends = (text.len(), Vec::new());
+            while let Some(Lexeme { range, .. }) = cursor.advance(text, &self.rules) {
+                let word = &text[range.clone()];
+                if literal::heads_definition(word) && text[..range.start].ends_with('\n') {
+                    self.ends.0 = range.start;
+                    break;
+                }
+                self.ends.1.extend((word == "end").then_some(range.start));
+            }
+        }
+        count + self.ends.1.len() - self.ends.1.partition_point(|&at| at < self.cursor.offset)
     }
 
     /// Makes `tokens` the next ones.
@@ -92,12 +97,12 @@ impl Stream {
 
     /// Gives the number of tokens added so far.
     pub fn add_token(&mut self, token: &str) -> usize {
-        if !token.is_empty() && !self.added.iter().any(|known| known == token) {
-            let index = self.added.partition_point(|known| known.len() > token.len());
-            self.added.insert(index, token.to_owned());
-            self.counted = None;
+        if !token.is_empty() && !self.rules.added.iter().any(|known| known == token) {
+            let index = self.rules.added.partition_point(|known| known.len() > token.len());
+            self.rules.added.insert(index, token.to_owned());
+            (self.counted, self.ends) = Default::default();
         }
-        self.added.len()
+        self.rules.added.len()
     }
 
     /// Says that the `{` just read opens a raw body, which the lexer cannot know if the heading
@@ -110,7 +115,7 @@ impl Stream {
 
     /// A stream of `text` alone, whose tokens are placed at `origin`.
     pub fn of_string(&self, text: &str, origin: polyemu_diagnostics::Span) -> Stream {
-        let mut stream = Stream { added: self.added.clone(), ..Stream::default() };
+        let mut stream = Stream { rules: self.rules.clone(), ..Stream::default() };
         stream.text.push_generated(text, origin);
         stream
     }
@@ -126,9 +131,9 @@ impl Stream {
         self.counted = None;
     }
 
-    fn lex(&mut self, sources: &SourceMap) -> Lexed {
+    pub(super) fn lex(&mut self, sources: &SourceMap) -> Lexed {
         let before = self.cursor;
-        let Some(lexeme) = self.cursor.advance(self.text.as_str(), &self.added) else {
+        let Some(lexeme) = self.cursor.advance(self.text.as_str(), &self.rules) else {
             return Ok(None);
         };
         let counted = self.counted.filter(|&(cursor, _)| cursor == before);
@@ -164,62 +169,5 @@ impl Stream {
             raw: raw.is_some(),
             ..Token::made(text, span.into())
         })
-    }
-}
-
-/// The stream as one list with a position in it, which is how Python sees it.
-impl Stream {
-    pub fn keep_history(&mut self) {
-        self.history.get_or_insert_default();
-    }
-
-    pub fn position(&self) -> usize {
-        self.history.as_ref().map_or(0, Vec::len)
-    }
-
-    pub fn length(&mut self) -> usize {
-        let (_, unlexed) = *self.counted.get_or_insert_with(|| {
-            let mut cursor = self.cursor;
-            let lexemes = std::iter::from_fn(|| cursor.advance(self.text.as_str(), &self.added));
-            (self.cursor, lexemes.count())
-        });
-        self.position() + self.pending.len() + unlexed
-    }
-
-    /// Moves the position, at most to the end.
-    pub fn seek(&mut self, position: usize, sources: &SourceMap) -> Result<(), Diagnostic> {
-        if let Some(history) = self.history.as_mut().filter(|history| history.len() > position) {
-            let unread = history.split_off(position);
-            self.inject(unread.into_iter());
-        }
-        while self.position() < position && self.next(sources)?.is_some() {}
-        Ok(())
-    }
-
-    pub fn get(&mut self, index: usize, sources: &SourceMap) -> Lexed {
-        let Some(ahead) = index.checked_sub(self.position()) else {
-            return Ok(self.history.as_ref().map(|history| history[index].clone()));
-        };
-        while self.pending.len() <= ahead {
-            let Some(token) = self.lex(sources)? else { break };
-            self.pending.push_back(token);
-        }
-        Ok(self.pending.get(ahead).cloned())
-    }
-
-    /// Replaces `count` tokens from `start` on. The position keeps its number.
-    pub fn splice(
-        &mut self,
-        (start, count): (usize, usize),
-        tokens: Vec<Token>,
-        sources: &SourceMap,
-    ) -> Result<(), Diagnostic> {
-        let position = self.position();
-        self.seek(start.saturating_add(count), sources)?;
-        if let Some(history) = &mut self.history {
-            history.truncate(start);
-        }
-        self.inject(tokens.into_iter());
-        self.seek(position, sources)
     }
 }

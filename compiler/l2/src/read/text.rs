@@ -1,13 +1,17 @@
 //! The text of a whole compilation, and the way back from it to the files.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use polyemu_diagnostics::Span;
+use rustc_hash::FxHashMap;
 
 #[derive(Default)]
 pub struct Text {
     text: String,
     pieces: Vec<Piece>,
+    /// How far the text has been searched for a definition of each name, and whether it has one.
+    searched: RefCell<FxHashMap<&'static str, (usize, bool)>>,
 }
 
 struct Piece {
@@ -39,6 +43,25 @@ impl Text {
     pub fn push_generated(&mut self, text: &str, origin: Span) {
         self.pieces.push(Piece { start: self.text.len(), origin, verbatim: false });
         self.text.push_str(text);
+    }
+
+    /// The places from `start` on that look like a definition of `name`.
+    pub fn definitions(&self, name: &str, start: usize) -> impl Iterator<Item = Span> {
+        let is_named = move |&at: &usize| {
+            let keyword = self.text[..at].trim_end().rsplit(char::is_whitespace).next();
+            self.text[at + name.len()..].starts_with(char::is_whitespace)
+                && self.text[..at].ends_with(char::is_whitespace)
+                && matches!(keyword, Some("word" | "macro" | ":asm" | ":py"))
+        };
+        let found = self.text[start..].match_indices(name).map(move |(at, _)| start + at);
+        found.filter(is_named).map(|at| self.span(at..at))
+    }
+
+    pub fn defines(&self, name: &'static str) -> bool {
+        let mut searched = self.searched.borrow_mut();
+        let (end, found) = searched.entry(name).or_default();
+        *found |= self.definitions(name, std::mem::replace(end, self.text.len())).next().is_some();
+        *found
     }
 
     pub fn span(&self, range: Range<usize>) -> Span {
