@@ -4,10 +4,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use polyemu_diagnostics::{Diagnostic, SourceMap};
-use polyemu_driver::{Language, OptLevel, Options, Transcript};
+use polyemu_driver::{L2Features, L2Setup, Language, OptLevel, Options, Transcript};
 
 use crate::format::Case;
-use crate::suite::{self, Origin, Suite};
+use crate::suite::{self, Suite};
 use crate::{Settings, find};
 
 #[derive(Default)]
@@ -45,10 +45,7 @@ pub fn build(
     if purpose == Purpose::Coverage {
         options.level = OptLevel::O0;
     }
-    let companions = match &suite.origin {
-        Origin::L2Layout(companions) => Some(companions),
-        Origin::Golden(_) => None,
-    };
+    let companions = suite.companions();
     let object = companions.map(|it| it.compile_c()).transpose()?.flatten();
     options.libraries.extend(object.iter().map(|path| path.display().to_string()));
 
@@ -56,18 +53,24 @@ pub fn build(
     let file = sources.load(&suite.program).map_err(|error| error.to_string())?;
     let mut build = Build::default();
     let mut diagnostics = vec![];
-    let linked =
-        polyemu_driver::translate(&mut sources, file, language, &options).and_then(|mut unit| {
-            diagnostics = std::mem::take(&mut unit.warnings);
-            if purpose == Purpose::Coverage {
-                unit.keep_unused_functions();
-            }
-            let mut optimised = unit.optimise(options.level);
-            if companions.is_some_and(|it| it.reads_assembly()) {
-                build.assembly = Some(optimised.assembly(&sources));
-            }
-            optimised.link(&sources)
-        });
+    let linked = polyemu_driver::translate_with(
+        &mut sources,
+        file,
+        language,
+        &options,
+        &case.l2_setup(settings),
+    )
+    .and_then(|mut unit| {
+        diagnostics = std::mem::take(&mut unit.warnings);
+        if purpose == Purpose::Coverage {
+            unit.keep_unused_functions();
+        }
+        let mut optimised = unit.optimise(options.level);
+        if companions.is_some_and(|it| it.reads_assembly()) {
+            build.assembly = Some(optimised.assembly(&sources));
+        }
+        optimised.link(&sources)
+    });
     match linked {
         Ok(bytes) => build.executable = Some(bytes.into()),
         Err(errors) => diagnostics.extend(errors),
@@ -96,9 +99,24 @@ pub fn imports(suite: &Suite, settings: &Settings) -> Vec<PathBuf> {
         && let Ok(file) = sources.load(&suite.program)
     {
         // What was read before an error is imported all the same.
-        let _ = polyemu_driver::translate(&mut sources, file, language, &options);
+        let setup = suite.case(0).l2_setup(settings);
+        let _ = polyemu_driver::translate_with(&mut sources, file, language, &options, &setup);
     }
     sources.files().iter().skip(1).filter_map(|file| file.path()?.canonicalize().ok()).collect()
+}
+
+impl Case {
+    /// The later flag wins, so the edition that a case names holds in any run.
+    pub fn build_flags(&self, settings: &Settings) -> Vec<String> {
+        let edition = self.l2_edition.map(|edition| format!("--l2-edition={edition}"));
+        self.flags.iter().flatten().chain(&settings.flags).cloned().chain(edition).collect()
+    }
+
+    pub fn l2_setup(&self, settings: &Settings) -> L2Setup {
+        let mut setup = L2Setup::default();
+        setup.features = L2Features::of_command_line(&self.build_flags(settings));
+        setup
+    }
 }
 
 /// There is no language for a ready ELF file.
@@ -107,8 +125,7 @@ fn options(
     case: &Case,
     settings: &Settings,
 ) -> Result<(Options, Option<Language>), String> {
-    let flags: Vec<String> = case.flags.iter().flatten().chain(&settings.flags).cloned().collect();
-    let (mut options, language) = (settings.parse_flags)(&flags)?;
+    let (mut options, language) = (settings.parse_flags)(&case.build_flags(settings))?;
     for folder in &mut options.include_dirs {
         *folder = suite.folder.join(&*folder);
     }

@@ -91,6 +91,8 @@ fn named(path: &Path, with_new: bool) -> Result<Entry, FindError> {
         (path.to_owned(), Kind::L2Layout)
     } else if with_new {
         (path.to_owned(), Kind::New { was_named: true })
+    } else if l2_layout::is_example(path) {
+        (path.to_owned(), Kind::L2Layout)
     } else {
         return Err(FindError::NotRecorded(shown(path)));
     };
@@ -122,8 +124,9 @@ fn kind_of(path: &Path, with_new: bool) -> Option<Kind> {
     if is_yaml(path) {
         return (!programs_of(path).is_empty() || looks_golden(path)).then_some(Kind::Golden);
     }
-    if l2_layout::is_test(path) {
-        return golden_file(path).is_none().then_some(Kind::L2Layout);
+    if l2_layout::is_test(path) || !with_new && l2_layout::is_example(path) {
+        return (golden_file(path).is_none() && !l2_layout::is_helper(path))
+            .then_some(Kind::L2Layout);
     }
     let is_program = || {
         Language::of_path(path).is_some()

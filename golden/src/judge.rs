@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 use std::sync::{Arc, LazyLock};
 
 use polyemu_api::Program;
-use polyemu_driver::Language;
+use polyemu_driver::{L2Edition, Language};
 use sha2::{Digest, Sha256};
 
 use crate::build::{self, Build, Purpose};
@@ -39,11 +39,14 @@ pub fn judge(
     report: &mut Report,
 ) -> Option<Case> {
     let (own, case) = (&suite.top.own_cases()[index], suite.case(index));
-    if let Some(reason) = reason_to_skip(&case, settings) {
+    let edition = case.l2_setup(settings).features.edition;
+    let passed_over =
+        suite.companions().and_then(|it| it.reason_to_skip(edition)).map(String::from);
+    if let Some(reason) = reason_to_skip(&case, settings).or(passed_over) {
         report.verdict = Verdict::Skipped(reason);
         return None;
     }
-    let mut trial = Trial { suite, settings, case: &case, own: own.clone(), report };
+    let mut trial = Trial { suite, settings, case: &case, edition, own: own.clone(), report };
     let judged = suite.with_build(&case, Purpose::Verdict, settings, |build| trial.problems(build));
     let judged = judged
         .and_then(|problems| covering.map_or(Ok(()), |it| trial.cover(it)).map(|()| problems));
@@ -78,6 +81,7 @@ struct Trial<'a> {
     settings: &'a Settings,
     /// With the inputs that it shares.
     case: &'a Case,
+    edition: L2Edition,
     /// As it stands in the file, or will after the update.
     own: Case,
     report: &'a mut Report,
@@ -100,6 +104,8 @@ impl Trial<'_> {
                 }
                 if matches!(self.suite.origin, Origin::Golden(None)) {
                     self.own.needs = record::needs(self.suite, build);
+                    let is_l2 = Language::of_path(&self.suite.program) == Some(Language::L2);
+                    self.own.l2_edition = (is_l2 && self.edition == L2Edition::Second).then_some(2);
                 }
                 compare::build(&self.own, build)
             }
@@ -111,7 +117,7 @@ impl Trial<'_> {
     }
 
     fn to_run<'b>(&self, build: &'b Build) -> Option<&'b Arc<[u8]>> {
-        let is_run = !matches!(&self.suite.origin, Origin::L2Layout(it) if it.is_only_compiled());
+        let is_run = !self.suite.companions().is_some_and(|it| it.is_only_compiled(self.edition));
         build.executable.as_ref().filter(|_| is_run && !self.own.expects_compile_error())
     }
 
@@ -128,7 +134,9 @@ impl Trial<'_> {
 
     fn run(&mut self, executable: &Arc<[u8]>) -> Result<Vec<Problem>, String> {
         let (launch, settings) = (self.launch(executable)?, self.settings);
-        let natively = || launch::run_natively(&launch, settings.timeout);
+        let timeout =
+            self.suite.companions().and_then(|it| it.timeout()).unwrap_or(settings.timeout);
+        let natively = || launch::run_natively(&launch, timeout);
         let run = match settings.mode {
             Mode::Native => natively()?,
             Mode::Emulated | Mode::Both => launch::emulate(&launch, &self.emulation(executable))?,
@@ -145,6 +153,7 @@ impl Trial<'_> {
             };
         }
         let mut problems = compare::behaviour(&self.own, &seen);
+        problems.extend(self.suite.companions().into_iter().flat_map(|it| it.check_run(&run)));
         if !problems.is_empty() {
             problems.extend(run.notes.iter().map(Problem::brief));
         }

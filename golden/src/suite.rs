@@ -46,9 +46,10 @@ impl Suite {
             Kind::New { .. } => Ok(Suite { path: find::new_golden_file(&entry.path), ..new }),
             Kind::L2Layout => {
                 let (top, companions) = l2_layout::read(&entry.path)?;
+                let warnings = companions.warnings();
                 let (folder, origin) =
                     (l2_layout::root(&new.program), Origin::L2Layout(companions));
-                Ok(Suite { folder, top, origin, ..new })
+                Ok(Suite { folder, top, origin, warnings, ..new })
             }
             Kind::Golden => {
                 let bytes = read(&entry.path)?;
@@ -67,6 +68,10 @@ impl Suite {
                 Ok(Suite { program, top, origin: Origin::Golden(Some(bytes)), warnings, ..new })
             }
         }
+    }
+
+    pub fn companions(&self) -> Option<&l2_layout::Companions> {
+        if let Origin::L2Layout(companions) = &self.origin { Some(companions) } else { None }
     }
 
     /// A case with all its inputs.
@@ -106,7 +111,7 @@ impl Suite {
         settings: &Settings,
         then: impl FnOnce(&Build) -> Result<T, String>,
     ) -> Result<T, String> {
-        let flags = (case.flags.clone().unwrap_or_default(), purpose);
+        let flags = (case.build_flags(settings), purpose);
         let mut builds = self.builds.lock().expect("nothing panics under the lock");
         let cell = builds.iter().find(|it| it.0 == flags).map(|it| it.1.clone());
         let cell = cell.unwrap_or_else(|| {

@@ -8,12 +8,13 @@ use super::{Case, Text};
 pub type Entry = Vec<String>;
 
 /// What `--update` may write, other than `files_written`.
-pub fn recorded_entries(case: &Case) -> [(&'static str, Option<Entry>); 8] {
+pub fn recorded_entries(case: &Case) -> [(&'static str, Option<Entry>); 9] {
     let text = |key, value: &Option<Text>| (key, value.as_ref().map(|it| text_entry(key, &it.0)));
     let line = |key, value: Option<String>| (key, value.map(|it| vec![format!("{key}: {it}")]));
     let removed: Vec<String> = case.files_removed.iter().map(|path| file_name(path)).collect();
     [
         line("needs", case.needs.as_ref().map(|needs| format!("{needs:?}").to_lowercase())),
+        line("l2_edition", case.l2_edition.map(|edition| edition.to_string())),
         text("compile_error", &case.compile_error),
         text("stdout", &case.stdout),
         text("stderr", &case.stderr),

@@ -80,6 +80,10 @@ pub struct TestArgs {
     #[arg(long = "flag", value_name = "FLAG", allow_hyphen_values = true)]
     flags: Vec<String>,
 
+    /// The edition of L2 for the cases that name none: 1 or 2 [default: 1]
+    #[arg(long, value_name = "N", value_parser = ["1", "2"], hide_possible_values = true)]
+    l2_edition: Option<String>,
+
     /// Do not check instruction counts, budgets and trace digests
     #[arg(long)]
     ignore_counts: bool,
@@ -199,7 +203,7 @@ impl TestArgs {
             mode,
             update: (self.update || !self.record.is_empty()).then_some(update),
             parse_flags,
-            flags: self.flags.clone(),
+            flags: self.build_flags(),
             ignore_counts: self.ignore_counts,
             digests: self.digests,
             sysroot: sysroot.transpose()?,
@@ -207,6 +211,11 @@ impl TestArgs {
             timeout: Duration::from_secs(self.timeout),
             jobs: self.jobs.map_or_else(cpus, usize::from),
         })
+    }
+
+    fn build_flags(&self) -> Vec<String> {
+        let edition = self.l2_edition.iter().map(|edition| format!("--l2-edition={edition}"));
+        edition.chain(self.flags.clone()).collect()
     }
 
     /// The options that decide a case's verdict, for the command that runs it again.
@@ -218,7 +227,7 @@ impl TestArgs {
         ];
         let mut options: Vec<String> =
             switches.iter().filter(|it| it.1).map(|it| it.0.into()).collect();
-        options.extend(self.flags.iter().map(|flag| format!("--flag={flag}")));
+        options.extend(self.build_flags().iter().map(|flag| format!("--flag={flag}")));
         options.extend(self.sysroot.iter().map(|path| format!("--sysroot={}", path.display())));
         if self.max_instructions != polyemu_golden::DEFAULT_MAX_INSTRUCTIONS {
             options.push(format!("--max-instructions={}", self.max_instructions));

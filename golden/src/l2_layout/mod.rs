@@ -1,12 +1,15 @@
 //! The layout of L2's own test harness: `NAME.sl` with companion files, run from a project's root.
 
+mod meta;
+
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
+use std::time::Duration;
 
+use polyemu_driver::L2Edition;
 use regex_lite::Regex;
-use serde::Deserialize;
 use serde_json::Value;
 use tempfile::TempPath;
 
@@ -16,6 +19,7 @@ use crate::format::{Case, Input, Need, Text};
 use crate::launch::{Run, can_run_natively};
 use crate::report::Problem;
 use crate::{compare, find, judge, suite};
+use meta::Meta;
 
 static PLACE: LazyLock<Regex> = LazyLock::new(|| pattern(r"[\w.-]+\.sl:\d+"));
 /// A line of either compiler's log or diagnostics, rather than of the program's.
@@ -29,30 +33,14 @@ fn pattern(text: &str) -> Regex {
     Regex::new(text).expect("the pattern is valid")
 }
 
-/// `NAME.meta.json`. The keys that only describe a test are let pass.
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Meta {
-    expected_exit: Option<i32>,
-    expect_compile_error: bool,
-    compile_only: bool,
-    compile_args: Vec<String>,
-    libs: Vec<String>,
-    args: Option<Vec<String>>,
-    stdin: Option<String>,
-    env: BTreeMap<String, String>,
-    binary: Value,
-    skip: bool,
-    skip_reason: Option<String>,
-    requires: Vec<String>,
-}
-
 /// What a [`Case`] cannot say.
 pub struct Companions {
     program: PathBuf,
     meta: Meta,
     compiler_output: Option<String>,
     forbidden: Vec<(String, Regex)>,
+    /// Nothing says what it prints, so its status must do, with nothing on stderr.
+    is_smoke_run: bool,
 }
 
 /// A `.meta.json` that only lists libraries may stand beside any program.
@@ -69,6 +57,26 @@ pub fn is_test(path: &Path) -> bool {
             || describes_a_test().unwrap_or(false))
 }
 
+fn is_in_folder(path: &Path, name: &str) -> bool {
+    std::path::absolute(path).is_ok_and(|path| path.parent().is_some_and(|it| it.ends_with(name)))
+}
+
+/// A module that tests import.
+pub fn is_helper(path: &Path) -> bool {
+    is_in_folder(path, "import_helpers")
+}
+
+/// A program in the `examples/` of a project whose `tests/` are in this layout.
+pub fn is_example(path: &Path) -> bool {
+    let has_tests = || {
+        let mut entries = path.parent()?.join("../tests").read_dir().ok()?.flatten();
+        entries.find(|it| it.path().extension().is_some_and(|it| it == "expected"))
+    };
+    path.extension().is_some_and(|extension| extension == "sl")
+        && is_in_folder(path, "examples")
+        && has_tests().is_some()
+}
+
 /// Whether the file itself is L2 with a `:py` block.
 pub fn uses_python(program: &Path) -> bool {
     let has_block = |text: String| text.lines().any(|line| line.trim_start().starts_with(":py "));
@@ -80,7 +88,15 @@ pub fn uses_python(program: &Path) -> bool {
 pub fn root(program: &Path) -> PathBuf {
     let is_suite =
         |it: &&Path| it.file_name().is_some_and(|it| it.to_string_lossy().ends_with("tests"));
-    program.ancestors().find(is_suite).unwrap_or(program).parent().unwrap_or(program).to_owned()
+    let examples = program.parent().filter(|_| is_example(program));
+    program
+        .ancestors()
+        .find(is_suite)
+        .or(examples)
+        .unwrap_or(program)
+        .parent()
+        .unwrap_or(program)
+        .to_owned()
 }
 
 pub fn read(program: &Path) -> Result<(Case, Box<Companions>), String> {
@@ -98,7 +114,12 @@ pub fn read(program: &Path) -> Result<(Case, Box<Companions>), String> {
     let meta: Meta = meta.map_err(|error| wrong("meta.json", &error))?.unwrap_or_default();
     let line =
         text("args")?.map(|line| shlex::split(&line).ok_or(wrong("args", &"a quote is open")));
-    let (stdout, stderr) = (bytes("expected")?, bytes("stderr")?);
+    let stdout = bytes("expected")?.filter(|_| meta.stdout_regex.is_none());
+    let stderr = bytes("stderr")?.filter(|_| meta.stderr_regex.is_none());
+    let is_compared = stdout.is_some() || meta.stdout_regex.is_some();
+    let is_smoke_run = meta.smoke_run || meta.run_example && !is_compared;
+    let is_free = stdout.is_none() && (is_smoke_run || is_compared);
+    let is_smoke_run = is_smoke_run && stderr.is_none() && meta.stderr_regex.is_none();
     let case = Case {
         skip: reason_to_skip(program, &meta),
         needs: Some(Need::all_of(!meta.libs.is_empty(), uses_python(program))),
@@ -106,6 +127,7 @@ pub fn read(program: &Path) -> Result<(Case, Box<Companions>), String> {
         args: meta.args.clone().or(line.transpose()?),
         env: meta.env.clone(),
         stdin: meta.stdin.clone().map(String::into_bytes).or(bytes("stdin")?).map(Input::Text),
+        stdout_contains: is_free.then(Vec::new),
         stdout: stdout.map(|bytes| Text(normalised(&bytes))),
         stderr_contains: stderr.is_none().then(Vec::new),
         stderr: stderr.map(|bytes| Text(normalised(&bytes))),
@@ -118,17 +140,19 @@ pub fn read(program: &Path) -> Result<(Case, Box<Companions>), String> {
     let forbidden = forbidden(&text("asm.forbid")?.unwrap_or_default());
     let forbidden = forbidden.map_err(|error| wrong("asm.forbid", &error))?;
     let (program, compiler_output) = (program.to_owned(), text("compile.expected")?);
-    Ok((case, Box::new(Companions { program, meta, compiler_output, forbidden })))
+    Ok((case, Box::new(Companions { program, meta, compiler_output, forbidden, is_smoke_run })))
 }
 
 /// Leaves out what only concerns the files and the log of a build.
 fn build_flags(arguments: &[String]) -> Vec<String> {
-    let (mut arguments, mut flags) = (arguments.iter(), vec![]);
+    let (mut arguments, mut flags) = (arguments.iter().peekable(), vec![]);
     while let Some(argument) = arguments.next() {
         match argument.split('=').next().unwrap_or(argument) {
             "-v" | "--verbose" | "-o" | "--temp-dir" if !argument.contains('=') => {
                 _ = arguments.next()
             }
+            "--macro-profile" => _ = arguments.next_if(|file| !file.starts_with('-')),
+            "--check-integrity" => {}
             "--verbose" | "--temp-dir" | "--no-artifact" | "--check" | "--emit-asm"
             | "--dump-cfg" => {}
             "--script" => flags.push("--ct-run-main".into()),
@@ -194,8 +218,43 @@ fn printed(output: &str) -> Vec<u8> {
 }
 
 impl Companions {
-    pub fn is_only_compiled(&self) -> bool {
-        self.meta.compile_only || self.meta.expect_compile_error
+    pub fn warnings(&self) -> Vec<String> {
+        self.meta.warnings(&find::shown(&self.program.with_extension("meta.json")))
+    }
+
+    /// Only the second edition's harness looks at an example that has no companions.
+    pub fn reason_to_skip(&self, edition: L2Edition) -> Option<&'static str> {
+        let is_passed_over = edition == L2Edition::First && !is_test(&self.program);
+        is_passed_over.then_some("an example is checked only with --l2-edition 2")
+    }
+
+    pub fn is_only_compiled(&self, edition: L2Edition) -> bool {
+        let Meta { compile_only, expect_compile_error, run_example, .. } = self.meta;
+        let is_mere_example =
+            edition == L2Edition::Second && !run_example && is_example(&self.program);
+        compile_only || expect_compile_error || is_mere_example
+    }
+
+    pub fn timeout(&self) -> Option<Duration> {
+        Duration::try_from_secs_f64(self.meta.runtime_timeout?).ok()
+    }
+
+    pub fn check_run(&self, run: &Run) -> Vec<Problem> {
+        let Meta { stdout_regex, stderr_regex, .. } = &self.meta;
+        let mut problems = Vec::new();
+        for (name, pattern, bytes) in
+            [("stdout", stdout_regex, &run.stdout), ("stderr", stderr_regex, &run.stderr)]
+        {
+            let text = String::from_utf8_lossy(&with_lf(bytes)).into_owned();
+            if let Some(pattern) = pattern.as_ref().filter(|it| !it.regex.is_match(&text)) {
+                let title = format!("{name} does not match `{}`", pattern.text);
+                problems.push(Problem::new(title, excerpt(bytes)));
+            }
+        }
+        if self.is_smoke_run && !run.stderr.trim_ascii().is_empty() {
+            problems.push(Problem::new("stderr is not blank", excerpt(&run.stderr)));
+        }
+        problems
     }
 
     pub fn reads_assembly(&self) -> bool {

@@ -1,0 +1,4 @@
+version: 1
+l2_edition: 2
+stdout: "3 0 \n\
+  usr/local bin/tool\n"
