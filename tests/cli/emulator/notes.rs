@@ -37,7 +37,7 @@ fn each_hint_cures_its_refusal() {
         (writable, "ls ../outside".into(), "../outside".into()),
         (writable, "cd ../outside/sub".into(), ":/home/outside/sub".into()),
         (writable, "echo > ../outside/new".into(), "../outside".into()),
-        (writable, "cat ../outside/sub/../secret".into(), "outside".into()),
+        (writable, "cat ../outside/sub/../secret".into(), "../outside/sub/..".into()),
         (writable, "cat '../a b/c'".into(), "../a b".into()),
         (writable, "cat ../loose 2> /dev/null".into(), "../loose".into()),
         (writable, "cat /in/it/leads_out".into(), format!("{outside}:/in/outside")),
