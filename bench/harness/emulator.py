@@ -1,6 +1,7 @@
 """The emulator and its tools beside Valgrind and QEMU.
 
-A case is a C program in bench/emulator/, whose argument is a number of rounds, or in bench/vectors/.
+A case is a C program in bench/vectors/, or one in bench/emulator/ whose argument is a number of
+rounds.
 """
 
 import json
