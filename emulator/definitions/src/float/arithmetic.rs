@@ -7,7 +7,7 @@ use super::Value::{self, Finite, Infinite};
 use super::{Environment, INEXACT, Rounding};
 
 impl Environment {
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, a: Value, b: Value) -> Value {
         let signs_differ = a.is_negative() != b.is_negative();
         match (a, b) {
@@ -24,12 +24,12 @@ impl Environment {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn subtract(&mut self, a: Value, b: Value) -> Value {
         self.add(a, b.negated_if(true))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn multiply(&mut self, a: Value, b: Value) -> Value {
         match (a, b) {
             (Finite(a), Finite(b)) => Finite(a * b),
@@ -39,6 +39,7 @@ impl Environment {
         }
     }
 
+    #[inline(always)]
     pub fn divide(&mut self, a: Value, b: Value) -> Value {
         let negative = a.is_negative() != b.is_negative();
         match (a, b) {
@@ -70,7 +71,7 @@ impl Environment {
     }
 
     /// `None` if they are unordered, which is invalid unless the comparison `is_quiet`.
-    #[inline]
+    #[inline(always)]
     pub fn compare(&mut self, a: Value, b: Value, is_quiet: bool) -> Option<Ordering> {
         let magnitude = |value| match value {
             Finite(number) => (number.exponent, number.significand),

@@ -35,7 +35,7 @@ impl Format {
 
     /// The sign with the exponent field, and the significand with its leading bit on top. The value
     /// must have been rounded to the format.
-    #[inline]
+    #[inline(always)]
     fn fields(self, value: Value) -> (u64, u64) {
         let (exponent, significand) = match value {
             Finite(number) if number.is_zero() => (0, 0),
@@ -53,15 +53,39 @@ impl Format {
     }
 
     /// For the formats whose leading bit is implied, as is [`Environment::unpack`].
-    #[inline]
+    #[inline(always)]
     pub fn pack(self, value: Value) -> u64 {
         let (sign_exponent, significand) = self.fields(value);
         sign_exponent << (self.precision - 1) | significand << 1 >> (65 - self.precision)
     }
 }
 
+impl Extended {
+    #[inline(always)]
+    pub(crate) fn normal(self) -> Option<Wide> {
+        let exponent = u64::from(self.sign_exponent) & EXTENDED.special();
+        ((1..EXTENDED.special()).contains(&exponent) && self.significand >> 63 == 1).then_some(
+            Wide {
+                negative: self.sign_exponent >> 15 == 1,
+                exponent: exponent as i32 - EXTENDED.bias(),
+                significand: u128::from(self.significand) << 64,
+            },
+        )
+    }
+
+    /// `None` if the number, which has been rounded, is zero or out of range.
+    #[inline(always)]
+    pub(crate) fn of_normal(number: Wide) -> Option<Extended> {
+        (1 - EXTENDED.bias()..=EXTENDED.bias()).contains(&number.exponent).then_some(Extended {
+            significand: (number.significand >> 64) as u64,
+            sign_exponent: u16::from(number.negative) << 15
+                | (number.exponent + EXTENDED.bias()) as u16,
+        })
+    }
+}
+
 impl From<Value> for Extended {
-    #[inline]
+    #[inline(always)]
     fn from(value: Value) -> Extended {
         let (sign_exponent, significand) = EXTENDED.fields(value);
         Extended { significand, sign_exponent: sign_exponent as u16 }
@@ -69,19 +93,19 @@ impl From<Value> for Extended {
 }
 
 impl Environment {
-    #[inline]
+    #[inline(always)]
     pub fn unpack(&mut self, bits: u64, format: Format) -> Value {
         let sign_exponent = bits >> (format.precision - 1);
         let leading = u64::from(sign_exponent & format.special() != 0);
         self.value(sign_exponent, leading << 63 | bits << (65 - format.precision) >> 1, format)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn unpack_extended(&mut self, number: Extended) -> Value {
         self.value(number.sign_exponent.into(), number.significand, EXTENDED)
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(&mut self, sign_exponent: u64, significand: u64, format: Format) -> Value {
         let negative = sign_exponent >> format.exponent_bits & 1 == 1;
         let (exponent, wide) = (sign_exponent & format.special(), u128::from(significand) << 64);
@@ -102,7 +126,7 @@ impl Environment {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn round(&mut self, value: Value, format: Format) -> Value {
         let Finite(exact) = value else { return value };
         let (rounded, change) = exact.rounded(format.precision as i32, self.rounding);
@@ -112,8 +136,8 @@ impl Environment {
         self.out_of_range(exact, (rounded, change), format)
     }
 
-    #[inline]
-    pub(super) fn note(&mut self, (rounded, change): (Wide, Ordering)) -> Value {
+    #[inline(always)]
+    pub fn note(&mut self, (rounded, change): (Wide, Ordering)) -> Value {
         self.raised |= if change.is_eq() { 0 } else { INEXACT };
         self.rounded_up = change.is_gt();
         Finite(rounded)

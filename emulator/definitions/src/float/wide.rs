@@ -23,6 +23,7 @@ pub const fn constant(exponent: i32, significand: u128) -> Wide {
 pub const ONE: Wide = constant(0, 1 << 127);
 
 impl Wide {
+    #[inline(always)]
     pub fn new(negative: bool, exponent: i32, significand: u128) -> Wide {
         match significand.leading_zeros() {
             128 => Wide { negative, exponent: i32::MIN / 4, significand },
@@ -34,6 +35,7 @@ impl Wide {
         }
     }
 
+    #[inline(always)]
     pub fn integer(value: i64) -> Wide {
         Wide::new(value < 0, 127, value.unsigned_abs().into())
     }
@@ -63,7 +65,7 @@ impl Wide {
 
     /// Keeps the leading `bits`, which are fewer than 128 and may be none. Also tells whether that
     /// made the magnitude less or greater.
-    #[inline]
+    #[inline(always)]
     pub fn rounded(self, bits: i32, rounding: Rounding) -> (Wide, Ordering) {
         const HALF: u128 = 1 << 127;
         let rest = if bits < 0 { self.significand.min(1) } else { self.significand << bits };
@@ -81,14 +83,17 @@ impl Wide {
     }
 
     /// Much faster than `/`, for operands of at most 64 bits.
+    #[inline(always)]
     pub fn short_quotient(self, divisor: Wide) -> Wide {
         let step = divisor.significand >> 64;
-        let (high, rest) = (self.significand / step, self.significand % step);
-        let (low, rest) = ((rest << 32) / step, (rest << 32) % step);
-        let quotient = high << 32 | low | u128::from(rest != 0);
+        // Each quotient fits in 64 bits, which hosts divide fastest.
+        let high = (self.significand >> 1) / step;
+        let rest = ((self.significand >> 1) - high * step) << 32;
+        let low = rest / step;
+        let quotient = high << 32 | low | u128::from(rest != low * step);
         Wide::new(
             self.negative != divisor.negative,
-            self.exponent - divisor.exponent + 31,
+            self.exponent - divisor.exponent + 32,
             quotient,
         )
     }
@@ -134,6 +139,7 @@ impl Neg for Wide {
 impl Add for Wide {
     type Output = Wide;
 
+    #[inline(always)]
     fn add(self, other: Wide) -> Wide {
         let (large, small) = if other.exceeds(self) { (other, self) } else { (self, other) };
         let distance = (large.exponent - small.exponent) as u32;
@@ -147,6 +153,7 @@ impl Add for Wide {
 impl Sub for Wide {
     type Output = Wide;
 
+    #[inline(always)]
     fn sub(self, other: Wide) -> Wide {
         self + -other
     }
@@ -155,6 +162,7 @@ impl Sub for Wide {
 impl Mul for Wide {
     type Output = Wide;
 
+    #[inline(always)]
     fn mul(self, other: Wide) -> Wide {
         let halves = |value: u128| (value >> 64, value & u128::from(u64::MAX));
         let ((a, b), (c, d)) = (halves(self.significand), halves(other.significand));

@@ -4,15 +4,32 @@ use std::cmp::Ordering;
 
 use super::stack::{C0, C1, C2, C3, Fpu, ST0, ST1};
 use crate::definition::Outcome;
-use crate::flags;
 use crate::float::Value::{self, Finite, Infinite, NotANumber, Unsupported};
 use crate::float::wide::Wide;
 use crate::float::{DENORMAL, EXTENDED, Environment};
+use crate::{Extended, flags};
 
+/// `of_normals` is `operation` for the usual case, which is several times faster without [`Value`].
+#[inline(always)]
 pub fn binary(
     fpu: &mut Fpu,
-    operation: impl Fn(&mut Environment, Value, Value) -> Value,
+    of_normals: impl Fn(Wide, Wide) -> Wide,
+    operation: fn(&mut Environment, Value, Value) -> Value,
 ) -> Outcome {
+    if fpu.precision() == EXTENDED
+        && let Some(b) = fpu.normal_source()?
+        && let Some(a) = fpu.normal(fpu.definition.to)
+        && let (rounded, change) = of_normals(a, b).rounded(64, fpu.environment.rounding)
+        && let Some(result) = Extended::of_normal(rounded)
+    {
+        fpu.environment.note((rounded, change));
+        return fpu.finish(fpu.definition.to, result);
+    }
+    in_general(fpu, operation)
+}
+
+#[inline(never)]
+fn in_general(fpu: &mut Fpu, operation: fn(&mut Environment, Value, Value) -> Value) -> Outcome {
     let (b, a) = (fpu.source()?, fpu.register(fpu.definition.to));
     let exact = operation(&mut fpu.environment, a, b);
     let result = fpu.environment.round(exact, fpu.precision());
@@ -97,6 +114,7 @@ pub fn remainder(fpu: &mut Fpu, to_nearest: bool) -> Outcome {
 }
 
 /// Pops, unless an exception is unmasked.
+#[inline(always)]
 fn order(fpu: &mut Fpu, b: Value, is_quiet: bool) -> Option<Ordering> {
     let a = fpu.register(ST0);
     let order = fpu.environment.compare(a, b, is_quiet);

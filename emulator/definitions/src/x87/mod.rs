@@ -82,12 +82,16 @@ fn table(mnemonic: Mnemonic) -> Option<Run> {
         Fincstp => run!(transfer::rotate, 1),
         Fdecstp => run!(transfer::rotate, 7),
         Fnop => |_, _| Ok(()),
-        Fadd | Faddp | Fiadd => run!(arithmetic::binary, Environment::add),
-        Fsub | Fsubp | Fisub => run!(arithmetic::binary, Environment::subtract),
-        Fsubr | Fsubrp | Fisubr => run!(arithmetic::binary, |with, a, b| with.subtract(b, a)),
-        Fmul | Fmulp | Fimul => run!(arithmetic::binary, Environment::multiply),
-        Fdiv | Fdivp | Fidiv => run!(arithmetic::binary, Environment::divide),
-        Fdivr | Fdivrp | Fidivr => run!(arithmetic::binary, |with, a, b| with.divide(b, a)),
+        Fadd | Faddp | Fiadd => run!(arithmetic::binary, |a, b| a + b, Environment::add),
+        Fsub | Fsubp | Fisub => run!(arithmetic::binary, |a, b| a - b, Environment::subtract),
+        Fsubr | Fsubrp | Fisubr => {
+            run!(arithmetic::binary, |a, b| b - a, |with, a, b| with.subtract(b, a))
+        }
+        Fmul | Fmulp | Fimul => run!(arithmetic::binary, |a, b| a * b, Environment::multiply),
+        Fdiv | Fdivp | Fidiv => run!(arithmetic::binary, Wide::short_quotient, Environment::divide),
+        Fdivr | Fdivrp | Fidivr => {
+            run!(arithmetic::binary, |a, b| b.short_quotient(a), |with, a, b| with.divide(b, a))
+        }
         Fsqrt => run!(arithmetic::square_root),
         Frndint => run!(arithmetic::round_to_integral),
         Fscale => run!(arithmetic::scale),

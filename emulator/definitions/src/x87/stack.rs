@@ -23,12 +23,12 @@ pub const ST0: Slot = Slot(0);
 pub const ST1: Slot = Slot(1);
 
 impl X87 {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn physical(&self, slot: Slot) -> usize {
         (self.top as usize + usize::from(slot.0)) % 8
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_empty(&self, slot: Slot) -> bool {
         self.empty[self.physical(slot)] != 0
     }
@@ -44,21 +44,21 @@ pub struct Fpu<'a, 'b> {
 }
 
 impl<'a, 'b> Fpu<'a, 'b> {
-    #[inline]
+    #[inline(always)]
     pub fn new(definition: &'a Definition, cpu: &'a mut Cpu<'b>) -> Fpu<'a, 'b> {
         let environment = Environment::of_control_word(cpu.x87.control);
         Fpu { definition, cpu, environment, stack_fault: 0 }
     }
 
     /// What the control word has sums, products, quotients and roots rounded to.
-    #[inline]
+    #[inline(always)]
     pub fn precision(&self) -> Format {
         let precision = [24, 64, 53, 64][usize::from(self.cpu.x87.control >> 8 & 3)];
         Format { precision, ..EXTENDED }
     }
 
     /// The bits of a register. If it is empty, the stack underflows.
-    #[inline]
+    #[inline(always)]
     pub fn bits(&mut self, slot: Slot) -> Option<Extended> {
         if self.cpu.x87.is_empty(slot) {
             self.stack_fault = STACK_FAULT;
@@ -67,13 +67,27 @@ impl<'a, 'b> Fpu<'a, 'b> {
         Some(self.cpu.x87.registers[self.cpu.x87.physical(slot)])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn register(&mut self, slot: Slot) -> Value {
         self.bits(slot).map_or(Value::Unsupported, |bits| self.environment.unpack_extended(bits))
     }
 
+    #[inline(always)]
+    pub fn normal(&mut self, slot: Slot) -> Option<Wide> {
+        self.bits(slot)?.normal()
+    }
+
+    /// The second operand, if it is normal once it has 80 bits.
+    #[inline(always)]
+    pub fn normal_source(&mut self) -> Result<Option<Wide>, Fault> {
+        Ok(match self.definition.b {
+            Slot::MEMORY => Extended::from(self.source()?).normal(),
+            register => self.normal(register),
+        })
+    }
+
     /// The second operand, which may be in memory.
-    #[inline]
+    #[inline(always)]
     pub fn source(&mut self) -> Result<Value, Fault> {
         if self.definition.b != Slot::MEMORY {
             return Ok(self.register(self.definition.b));
@@ -91,7 +105,7 @@ impl<'a, 'b> Fpu<'a, 'b> {
     }
 
     /// For an instruction that will push. If there is no room, the stack overflows.
-    #[inline]
+    #[inline(always)]
     pub fn reserve(&mut self) {
         if self.stack_fault == 0 && !self.cpu.x87.is_empty(Slot(7)) {
             self.stack_fault = STACK_FAULT | C1;
@@ -103,7 +117,7 @@ impl<'a, 'b> Fpu<'a, 'b> {
     }
 
     /// Records the exceptions and C1. False if one of the operands' is unmasked.
-    #[inline]
+    #[inline(always)]
     pub fn settle(&mut self) -> bool {
         let environment = &mut self.environment;
         if self.stack_fault != 0 {
@@ -120,31 +134,31 @@ impl<'a, 'b> Fpu<'a, 'b> {
         goes_on
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn set_conditions(&mut self, cleared: u16, set: u16) {
         self.cpu.x87.status = self.cpu.x87.status & !cleared | set;
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, slot: Slot, value: impl Into<Extended>) {
         let number = self.cpu.x87.physical(slot);
         (self.cpu.x87.registers[number], self.cpu.x87.empty[number]) = (value.into(), 0);
     }
 
     /// After a stack fault every result is indefinite.
-    #[inline]
+    #[inline(always)]
     pub fn set_result(&mut self, slot: Slot, value: impl Into<Extended>) {
         self.set(slot, if self.stack_fault == 0 { value.into() } else { INDEFINITE.into() });
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: impl Into<Extended>) {
         self.cpu.x87.top = self.cpu.x87.physical(Slot(7)) as u32;
         self.set_result(ST0, value);
     }
 
     /// Pops as often as the instruction's name says.
-    #[inline]
+    #[inline(always)]
     pub fn pop(&mut self) {
         for _ in 0..self.definition.pops {
             self.cpu.x87.empty[self.cpu.x87.physical(ST0)] = 1;
@@ -153,7 +167,7 @@ impl<'a, 'b> Fpu<'a, 'b> {
     }
 
     /// The usual end: the result goes to a register, unless an exception forbids it.
-    #[inline]
+    #[inline(always)]
     pub fn finish(&mut self, slot: Slot, result: impl Into<Extended>) -> Outcome {
         if self.settle() {
             self.set_result(slot, result);

@@ -24,6 +24,7 @@ impl Extended {
 }
 
 /// A register's bits, whatever they mean.
+#[inline(always)]
 fn copy(fpu: &mut Fpu, slot: Slot) -> Extended {
     fpu.bits(slot).unwrap_or_else(|| INDEFINITE.into())
 }
@@ -50,6 +51,7 @@ pub fn load_constant(fpu: &mut Fpu, constant: Wide) -> Outcome {
     push(fpu, Value::Finite(constant.rounded(64, fpu.environment.rounding).0).into())
 }
 
+#[inline(always)]
 fn push(fpu: &mut Fpu, bits: Extended) -> Outcome {
     fpu.reserve();
     if fpu.settle() {
