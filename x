@@ -5,6 +5,7 @@
 #   ./x lint           formatting, lints and types
 #   ./x bench [ARGS]   speed and memory beside other tools; see --help
 #   ./x fuzz [TARGET]  the fuzzer, for ten minutes a target
+#   ./x cpu [MILLIONS] every encoding against the real CPU, in 100 million cases
 #   ./x cpython [ARGS] CPython's test suite, natively and emulated; see --help
 #   ./x stress [ARGS]  stress-ng, likewise
 #   ./x dist [TARGETS] an archive and a wheel for each host, in dist/
@@ -44,6 +45,11 @@ case "${1:-}" in
         cd "$root"
         POLYEMU_FUZZ_SECONDS=${POLYEMU_FUZZ_SECONDS:-600} \
             cargo test --locked --test cli -- --nocapture "fuzz::${2:-}"
+        ;;
+    cpu)
+        need test
+        cd "$root"
+        POLYEMU_CPU_MILLIONS=${2:-100} cargo test --release --locked --test cpu -- --include-ignored every
         ;;
     cpython | servers | stress)
         need suites

@@ -64,14 +64,24 @@ explains_native() {
     [[ $message == *"needs an x86-64 Linux host"* ]] || { echo "hosts: $1 answers --native with: $message"; exit 1; }
 }
 
+# Prints a digest for each trial of tests/cpu, which holds every encoding.
+run_instructions() {
+    (cd "$work/cpu" && "$1" run ./guest -- trials </dev/null >"../$1.digests")
+    cmp "$work/linux.digests" "$work/$1.digests"
+}
+
 export LC_ALL=C.UTF-8
 rm -rf "$work"
 mkdir "$work"
 make_sysroot
 make_suites
+mkdir "$work/cpu"
+POLYEMU_CPU_KEEP=$work/cpu cargo test --quiet --locked --test cpu
+run_instructions linux
 start linux "$work/linux" "$work/sysroot"
 for host in ${HOSTS:-windows arm64}; do
     explains_native "$host"
+    run_instructions "$host"
     case $host in
         windows) start windows "Z:$work/wïn dows" "Z:${work//\//\\}\\sysroot" ;;
         arm64) start arm64 "$work/arm64" "$work/sysroot" ;;

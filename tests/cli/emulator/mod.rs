@@ -8,7 +8,6 @@ mod determinism;
 mod endings;
 mod grants;
 mod host_limits;
-mod instructions;
 mod interactive;
 mod linux;
 mod network;
