@@ -35,9 +35,15 @@ pub fn disassemble(instruction: &Instruction) -> String {
     text
 }
 
-fn goes_through_stack_segment(instruction: &Instruction) -> bool {
+fn goes_through_stack_segment(instruction: &Instruction, intent: Intent) -> bool {
     if instruction.op_kinds().all(|kind| kind != OpKind::Memory) {
         return instruction.is_stack_instruction() || instruction.mnemonic() == Mnemonic::Leave;
+    }
+    // With an operand in memory, `pop` reads the stack, and `push` and `call` write it.
+    let on_stack =
+        if instruction.mnemonic() == Mnemonic::Pop { Intent::Read } else { Intent::Write };
+    if instruction.is_stack_instruction() && intent == on_stack {
+        return true;
     }
     matches!(instruction.memory_base(), Register::RSP | Register::RBP)
         && !matches!(instruction.segment_prefix(), Register::FS | Register::GS)
@@ -110,7 +116,8 @@ impl Trap {
             Intent::Execute => ("jump to", "non-executable", 20),
         };
         if (address as i64) << 16 >> 16 != address as i64 {
-            let (signal, vector) = match instruction.is_some_and(goes_through_stack_segment) {
+            let is_on_stack = instruction.is_some_and(|it| goes_through_stack_segment(it, intent));
+            let (signal, vector) = match is_on_stack {
                 true => (Signal::BUS, Trap::STACK),
                 false => (Signal::SEGV, Trap::PROTECTION),
             };
