@@ -4,6 +4,8 @@
 #   ./x test [ARGS]    all tests; ARGS go to cargo test
 #   ./x lint           formatting, lints and types
 #   ./x bench [ARGS]   speed and memory beside other tools; see --help
+#   ./x races [ARGS]   `hunt` on known concurrency bugs and their corrected twins; see --help
+#   ./x nextest        `exec` under cargo-nextest, which it builds if that is missing
 #   ./x fuzz [TARGET]  the fuzzer, for ten minutes a target
 #   ./x cpu [MILLIONS] every encoding against the real CPU, in 100 million cases
 #   ./x cpython [ARGS] CPython's test suite, natively and emulated; see --help
@@ -39,6 +41,20 @@ case "${1:-}" in
         cd "$root"
         cargo build --release --locked
         python3 bench/harness --polyemu "${CARGO_TARGET_DIR:-target}/release/polyemu" "${@:2}"
+        ;;
+    races)
+        need test
+        cd "$root"
+        cargo build --release --locked
+        python3 -B bench/races --polyemu "${CARGO_TARGET_DIR:-target}/release/polyemu" "${@:2}"
+        ;;
+    nextest)
+        need test
+        cd "$root"
+        tools=$(realpath -m "${CARGO_TARGET_DIR:-target}/nextest")
+        export PATH=$tools/bin:$PATH
+        command -v cargo-nextest >/dev/null || cargo install --locked --root "$tools" cargo-nextest
+        cargo test --workspace --locked --test cli -- --ignored runner::nextest
         ;;
     fuzz)
         need test

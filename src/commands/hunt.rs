@@ -121,7 +121,7 @@ pub fn execute(mut args: HuntArgs) -> Outcome {
         let config = &mut setup.config;
         (config.stdin, config.stdout, config.stderr, config.terminal) =
             (stdin, stdout, stderr, None);
-        setup.options.schedule = Some(schedule);
+        (setup.options.schedule, setup.options.keeps_host_files) = (Some(schedule), true);
         setup.load(&program).map_err(|error| error.to_string())
     };
     let (options, started) = (args.options(), Instant::now());

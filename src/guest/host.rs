@@ -1,9 +1,11 @@
 //! The host as `exec` shows it: its environment, and its files at their own paths.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use polyemu_api::{Setup, paths};
+use polyemu_emulator::FileTimes;
 
 /// It stands for `--schedule` where a test tool owns the command line. The program never sees it.
 pub const SCHEDULE_VARIABLE: &str = "POLYEMU_SCHEDULE";
@@ -51,14 +53,40 @@ fn project_folders(program: &Path) -> Vec<PathBuf> {
     folders.chain(package.map(PathBuf::from).filter(|it| it.is_dir())).collect()
 }
 
+/// The guest has a /tmp of its own, in which what other runs have left must not be in the way. Of
+/// the host's it gets the entries that these words name.
+fn named_in_tmp(words: &[String]) -> BTreeSet<PathBuf> {
+    let rests = words.iter().flat_map(|word| word.split("/tmp/").skip(1));
+    let names = rests
+        .flat_map(|rest| {
+            [rest.split('/').next(), rest.split(['/', ' ', ':', ';', '\'', '"']).next()]
+        })
+        .flatten();
+    let entries = names
+        .filter(|name| !["", ".", ".."].contains(name))
+        .map(|name| Path::new("/tmp").join(name));
+    entries.filter(|entry| entry.is_dir() || entry.is_file()).collect()
+}
+
 /// `program` is its path on the host.
 pub fn share(mut setup: Setup, program: &Path) -> Setup {
     let here = std::env::current_dir().unwrap_or_default();
     let program = std::path::absolute(program).unwrap_or_default();
-    let mut writable = project_folders(&program.canonicalize().unwrap_or(program));
+    let mut writable = project_folders(&program.canonicalize().unwrap_or(program.clone()));
     writable.push(here.clone());
     let root = here.ancestors().last().unwrap_or(&here);
     setup = setup.dir(root, "/", false);
+    let words = setup.config.arguments.iter().map(|it| String::from_utf8_lossy(it).into_owned());
+    let words =
+        words.chain(writable.iter().chain([&program]).map(|it| it.to_string_lossy().into()));
+    let words: Vec<String> =
+        words.chain(std::env::vars_os().map(|it| it.1.to_string_lossy().into())).collect();
+    for entry in named_in_tmp(&words)
+        .into_iter()
+        .filter(|it| !writable.iter().any(|folder| it.starts_with(folder)))
+    {
+        setup = setup.dir(&entry, paths::guest_form(&entry), false);
+    }
     for folder in &writable {
         if !writable.iter().any(|other| other != folder && folder.starts_with(other)) {
             setup = setup.dir(folder, paths::guest_form(folder), true);
@@ -73,5 +101,7 @@ pub fn share(mut setup: Setup, program: &Path) -> Setup {
     for (name, value) in std::env::vars_os().filter(is_passed) {
         setup = setup.env(name.as_encoded_bytes(), value.as_encoded_bytes());
     }
+    (setup.options.working_directory, setup.options.file_times) =
+        (Some(paths::guest_form(&here)), FileTimes::Host);
     setup
 }

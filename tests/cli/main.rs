@@ -24,6 +24,7 @@ mod random;
 mod random_greyalien;
 mod random_turbo;
 mod repl;
+mod runner;
 mod sid;
 mod support;
 mod terminal;
