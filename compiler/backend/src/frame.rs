@@ -5,6 +5,7 @@
 //! base case pays for none.
 
 use polyemu_ir::{FuncId, SlotId, Table};
+use regalloc2::PReg;
 
 use crate::Program;
 use crate::abi::{self, RegSet};
@@ -15,7 +16,10 @@ use crate::machine::{Arg, Base, CallKind, Kind, MachineCode};
 const MOST_PROLOGUES: usize = 3;
 
 pub struct Frame {
-    pub saved: RegSet,
+    saved: RegSet,
+    /// It starts with `push rbp` and `mov rbp, rsp`, without which gdb stops before the parameters
+    /// are in their places. Afterwards rbp is a register like any other.
+    pub has_usual_start: bool,
     /// The bytes below the saved registers.
     pub size: u32,
     /// Offsets from the bottom of the frame.
@@ -40,7 +44,8 @@ impl Frame {
         let (mut changed, mut returns, mut recurses) = (RegSet::default(), false, false);
         let has_check = function.stack_check.is_some();
         let preserved = abi::preserved(function.signature.convention) & allocatable(program.module);
-        let mut inside = vec![false; code.blocks.len()];
+        let has_usual_start = program.module.variables(id).iter().any(|it| it.address.is_some());
+        let mut inside = vec![has_usual_start; code.blocks.len()];
         for (steps, needs_frame) in steps.iter().zip(&mut inside) {
             for &step in steps {
                 let mut touched = step.touched(code);
@@ -72,8 +77,24 @@ impl Frame {
         };
         let slots = buffers.map(place).collect();
         let saved = if returns { changed & preserved } else { RegSet::default() };
+        let saved = if has_usual_start { saved | abi::RBP.into() } else { saved };
         let checks_stack = has_check && recurses;
-        Frame { saved, size, spills, slots, checks_stack, inside, clobbers: changed - preserved }
+        Frame {
+            saved,
+            has_usual_start,
+            size,
+            spills,
+            slots,
+            checks_stack,
+            inside,
+            clobbers: changed - preserved,
+        }
+    }
+
+    /// In the order in which they are pushed.
+    pub fn saved(&self) -> impl DoubleEndedIterator<Item = PReg> + use<> {
+        let first = if self.has_usual_start { abi::RBP.into() } else { RegSet::default() };
+        first.iter().chain((self.saved - first).iter())
     }
 
     /// The bytes between the return address and the bottom of the frame.

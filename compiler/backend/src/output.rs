@@ -1,13 +1,15 @@
 //! The object being written: its symbols, its data and its source positions.
 
 use polyemu_diagnostics::{FileId, SourceMap};
-use polyemu_ir::{DataId, DataKind, FuncId, Linkage, Module, Origin, Symbol};
+use polyemu_ir::{DataId, DataKind, FuncId, Linkage, Module, Op, Origin, Reach, Shape, Symbol};
 use polyemu_isa::encoder::{Address, Encoder};
 use polyemu_isa::object::{
-    Binding, FileIndex, InlinedCall, InlinedCallId, Object, Position, Relocation, RelocationKind,
-    Section, SectionKind, SymbolId, SymbolKind, Target,
+    Binding, FileIndex, Home, InlinedCall, InlinedCallId, Object, Position, Relocation,
+    RelocationKind, Scope, Section, SectionKind, SymbolId, SymbolKind, Target, ValueType, Variable,
 };
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::frame::Frame;
 
 const FUNCTION_ALIGNMENT: u32 = 16;
 
@@ -106,6 +108,39 @@ impl<'a> Output<'a> {
         id
     }
 
+    pub fn describe_variables(&mut self, function: FuncId, frame: &Frame) {
+        let (owner, mut lost) = (self.symbol(function.into()), FxHashSet::default());
+        for variable in self.module.variables(function) {
+            let home = match variable.address {
+                Some(Op::SlotAddress(slot)) => {
+                    Home::Frame(frame.slots[slot] as i32 - frame.depth() as i32 - 8)
+                }
+                Some(Op::Address(symbol, offset)) => Home::Static(self.symbol(symbol), offset),
+                _ if lost.insert(&variable.name) => Home::Nowhere,
+                _ => continue,
+            };
+            let scope = match variable.reach {
+                Reach::Parameter => Scope::Parameter,
+                Reach::Program => Scope::Program,
+                Reach::Within(span) if home != Home::Nowhere => {
+                    let mut at = |offset| {
+                        self.position(
+                            function,
+                            Origin { place: Some((span.file, offset)), inlined: None },
+                        )
+                    };
+                    at(span.start)
+                        .zip(at(span.end))
+                        .map_or(Scope::Function, |(start, end)| Scope::Within(start..end))
+                }
+                _ => Scope::Function,
+            };
+            let (name, ty, is_copy) =
+                (variable.name.clone(), value_type(variable.shape), variable.is_copy);
+            self.object.variables.push(Variable { name, ty, home, owner, scope, is_copy });
+        }
+    }
+
     /// Makes what was pushed to the encoder the code of `function`.
     pub fn finish_function(&mut self, function: FuncId) {
         let symbol = self.symbol(function.into());
@@ -142,6 +177,8 @@ impl<'a> Output<'a> {
             section.data.clone_from(&data.bytes);
             section.data.resize(data.bytes.len().max(data.size as usize), 0);
         }
+        // Debuggers need the tables that name the values, whether the program prints or not.
+        section.retained = data.linkage == Linkage::Export && self.module.keeps_variables;
         for pointer in &data.pointers {
             section.relocations.push(Relocation {
                 offset: pointer.offset.into(),
@@ -152,5 +189,17 @@ impl<'a> Output<'a> {
         }
         let symbol = self.symbol(id.into());
         self.object.define(symbol, section);
+    }
+}
+
+fn value_type(shape: Shape) -> ValueType {
+    match shape {
+        Shape::Bool => ValueType::Bool,
+        Shape::Int32 => ValueType::Integer(4),
+        Shape::Int64 => ValueType::Integer(8),
+        Shape::Float => ValueType::Float(8),
+        Shape::Greyalien => ValueType::Tagged { name: "greyalien_value", integer_bit: 0 },
+        Shape::Sid => ValueType::Tagged { name: "sid_value", integer_bit: 1 },
+        Shape::Stack => ValueType::Stack,
     }
 }

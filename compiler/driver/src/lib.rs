@@ -19,7 +19,7 @@ pub use polyemu_ir::OptLevel;
 pub use polyemu_l2::{
     Edition as L2Edition, Features as L2Features, Options as L2Options, Session as L2Session,
 };
-pub use polyemu_runtime::Settings as RuntimeSettings;
+pub use polyemu_runtime::{PRINTERS, Settings as RuntimeSettings};
 use tracing::info_span;
 
 pub use l2::{
@@ -76,6 +76,7 @@ pub fn translate_with(
     let span =
         info_span!("front end", language = language.name(), file = sources.file(file).name());
     let mut unit = Unit::new(sources.portable_name(file), libraries(sources, options)?);
+    unit.module.keeps_variables = options.level == OptLevel::O0;
     span.in_scope(|| match language {
         Language::Assembly => assembly::translate(sources, file, options, &mut unit),
         Language::Sid => sid::translate(sources, file, options, &mut unit),
@@ -89,6 +90,9 @@ pub fn translate_with(
             &options.runtime,
         ),
     })?;
+    if unit.module.keeps_variables && matches!(language, Language::Greyalien | Language::Sid) {
+        unit.embed_printers();
+    }
     Ok(unit)
 }
 

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use polyemu_assembler::link::{self, Libraries};
 use polyemu_diagnostics::{Diagnostic, SourceFile, SourceMap};
 use polyemu_ir::{Module, OptLevel};
-use polyemu_isa::object::Object;
+use polyemu_isa::object::{Object, Section, SectionKind};
 use tracing::info_span;
 
 use crate::{Errors, L2Setup, MainRun, Options, l2};
@@ -30,6 +30,8 @@ pub struct Unit {
     pub macro_profile: Option<String>,
     pub(crate) l2_setup: L2Setup,
     keeps_unused: bool,
+    /// The debug data names the sources by their absolute paths.
+    pub has_absolute_paths: bool,
 }
 
 impl Unit {
@@ -46,6 +48,7 @@ impl Unit {
             l2_setup,
             macro_profile: None,
             keeps_unused: false,
+            has_absolute_paths: false,
         }
     }
 
@@ -68,6 +71,14 @@ impl Unit {
         if !module.functions.is_empty() {
             module.add_data(polyemu_ir::Data { linkage: polyemu_ir::Linkage::Export, ..table });
         }
+    }
+
+    /// gdb runs a script in this section, if the user trusts the executable's folder.
+    pub(crate) fn embed_printers(&mut self) {
+        let mut section = Section::new(".debug_gdb_scripts", SectionKind::UNLOADED, 1);
+        (section.data, section.retained) =
+            (format!("\x04polyemu\n{}\0", crate::PRINTERS).into(), true);
+        self.objects.push(Object { sections: vec![section], ..Object::default() });
     }
 
     /// Whether a `flags` line of the source asks for no executable.
@@ -119,6 +130,23 @@ impl Optimised {
         format!("; {name}, {ASSEMBLY_MARK} To build it: polyemu asm THIS_FILE{flags}\n{code}")
     }
 
+    /// [`Optimised::assembly`] with only the user's functions. It is for reading, and does not build.
+    pub fn own_assembly(&mut self, sources: &SourceMap) -> String {
+        self.generate(sources);
+        for Object { sections, files, .. } in &mut self.0.objects {
+            let is_own = |section: &Section| {
+                section
+                    .lines
+                    .first()
+                    .is_some_and(|row| !crate::is_bundled(&files[row.position.file.0 as usize]))
+            };
+            sections.iter_mut().for_each(|section| section.kind.loaded &= is_own(section));
+        }
+        let whole = self.assembly(sources);
+        let code = whole.find("\nsection ").map_or("", |start| &whole[start..]);
+        format!("; {}, without data, libraries and the runtime\n{code}", self.0.name)
+    }
+
     /// The bytes of the executable.
     pub fn link(self, sources: &SourceMap) -> Result<Vec<u8>, Errors> {
         let (bytes, main_run) = self.link_without_running(sources)?;
@@ -131,6 +159,17 @@ impl Optimised {
         sources: &SourceMap,
     ) -> Result<(Vec<u8>, Option<MainRun>), Errors> {
         self.generate(sources);
+        if self.0.has_absolute_paths {
+            let absolute = |file: &SourceFile| {
+                Some((sources.portable_name(file.id()), std::path::absolute(file.path()?).ok()?))
+            };
+            let paths: HashMap<_, _> = sources.files().iter().filter_map(absolute).collect();
+            for name in
+                self.0.objects.iter_mut().flat_map(|it| it.files.iter_mut().chain([&mut it.name]))
+            {
+                *name = paths.get(name).map_or(name.clone(), |path| path.to_string_lossy().into());
+            }
+        }
         let Unit { mut objects, libraries, link_options, main_run, l2_setup, keeps_unused, .. } =
             self.0;
         let sections = objects.iter_mut().flat_map(|object| &mut object.sections);

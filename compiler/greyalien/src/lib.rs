@@ -30,7 +30,8 @@ pub fn compile(
     level: OptLevel,
     settings: &Settings,
 ) -> Result<(), Vec<Diagnostic>> {
-    let mut program = check::check(&modules::load(sources, file).map_err(|error| vec![error])?)?;
+    let modules = modules::load(sources, file).map_err(|error| vec![error])?;
+    let mut program = check::check(&modules, module.keeps_variables)?;
     let usage = program.usage();
     let optimises = level > OptLevel::O0;
     let types = infer::infer(&mut program, &usage, optimises);

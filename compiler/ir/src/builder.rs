@@ -1,9 +1,11 @@
 //! How front ends write a function's body.
 
+use rustc_hash::FxHashMap;
+
 use crate::body::Values;
 use crate::{
     Access, BinaryOp, Block, Body, Callee, Cond, Edge, Exit, ExitKind, FuncId, Module, Op, Origin,
-    Slot, StackCheck, Symbol, Table, Type, UnaryOp, Value, Variable, ssa,
+    Slot, SourceVariable, StackCheck, Symbol, Table, Type, UnaryOp, Value, Variable, Width, ssa,
 };
 
 /// Appends instructions to one block at a time.
@@ -16,6 +18,9 @@ pub struct Builder {
     id: FuncId,
     body: Body,
     variables: Table<Variable, Type>,
+    /// The addresses of those that are kept in memory.
+    homes: FxHashMap<Variable, Value>,
+    described: Vec<SourceVariable>,
     /// None after the end of a block.
     current: Option<Block>,
     origin: Origin,
@@ -30,12 +35,14 @@ impl Builder {
             body.add_param(entry, ty);
         }
         let (current, origin) = (Some(entry), module[id].origin);
-        Builder { id, body, variables: Table::default(), current, origin, stack_check: None }
+        let (variables, homes, described) = Default::default();
+        Builder { id, body, variables, homes, described, current, origin, stack_check: None }
     }
 
     /// Makes the code the function's body.
     pub fn finish(mut self, module: &mut Module) {
         ssa::construct(&mut self.body, &self.variables);
+        module.variables.insert(self.id, self.described);
         let function = &mut module[self.id];
         function.stack_check = self.stack_check;
         function.body = Some(self.body);
@@ -91,13 +98,54 @@ impl Builder {
         self.variables.push(ty)
     }
 
+    /// Tells debuggers of a variable that is set before it is read.
+    pub fn name(&mut self, module: &Module, variable: Variable, source: SourceVariable) {
+        let home = module.keeps_variables.then(|| self.slot(8));
+        self.homes.extend(home.map(|home| (variable, home)));
+        self.describe(source, home);
+    }
+
+    /// Tells debuggers of what is at a constant address, or else that it is optimised out.
+    pub fn describe(&mut self, source: SourceVariable, address: Option<Value>) {
+        self.described
+            .push(SourceVariable { address: address.map(|it| self.body[it].op), ..source });
+    }
+
+    /// Takes back what [`Builder::describe`] has said of an address.
+    pub fn withdraw(&mut self, address: Value) {
+        let address = self.body[address].op;
+        self.described.iter_mut().for_each(|it| _ = it.address.take_if(|own| *own == address));
+    }
+
+    /// The address of a word in the frame that is 0 when the function starts.
+    pub fn zeroed_word(&mut self) -> Value {
+        let (entry, arguments) = (self.body.entry(), [self.slot(8), self.i64(0)]);
+        self.body.append(entry, Op::Store(Access::QUAD), Type::Void, &arguments, Origin::default());
+        self.body[entry].insts.rotate_right(1);
+        arguments[0]
+    }
+
+    fn home(&self, variable: Variable) -> Option<(Access, Value)> {
+        let is_narrow = self.variables[variable] == Type::I32;
+        Some((
+            if is_narrow { Access::new(Width::Word) } else { Access::QUAD },
+            *self.homes.get(&variable)?,
+        ))
+    }
+
     pub fn get(&mut self, variable: Variable) -> Value {
+        if let Some((access, address)) = self.home(variable) {
+            return self.load(self.variables[variable], access, address);
+        }
         self.emit(Op::Get(variable), self.variables[variable], &[])
     }
 
     pub fn set(&mut self, variable: Variable, value: Value) {
         debug_assert_eq!(self.variables[variable], self.type_of(value), "the variable's type");
-        self.emit(Op::Set(variable), Type::Void, &[value]);
+        match self.home(variable) {
+            Some((access, address)) => self.store(access, address, value),
+            None => _ = self.emit(Op::Set(variable), Type::Void, &[value]),
+        }
     }
 
     pub fn int(&mut self, ty: Type, number: i64) -> Value {

@@ -24,6 +24,7 @@ mod op;
 mod optimise;
 mod print;
 mod ssa;
+mod variables;
 mod vector;
 mod verify;
 
@@ -36,4 +37,5 @@ pub use module::{
 };
 pub use op::{Access, BinaryOp, Callee, Cond, Op, Region, Type, UnaryOp, Width};
 pub use optimise::{OptLevel, optimise};
+pub use variables::{Reach, Shape, SourceVariable};
 pub use vector::VectorOp;

@@ -4,7 +4,9 @@ use std::ops::{Index, IndexMut};
 
 use rustc_hash::FxHashMap;
 
-use crate::{Body, Callee, DataId, FuncId, Id, Op, Origin, Region, SigId, Table, Type};
+use crate::{
+    Body, Callee, DataId, FuncId, Id, Op, Origin, Region, SigId, SourceVariable, Table, Type,
+};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Convention {
@@ -181,6 +183,9 @@ pub struct Module {
     pub stack_limit: Option<DataId>,
     /// Leaves one register, r15, to assembly code: compiled code never touches it.
     pub reserve_register: bool,
+    /// Front ends are to keep variables in memory, where debuggers find them. Only for -O0.
+    pub keeps_variables: bool,
+    pub(crate) variables: FxHashMap<FuncId, Vec<SourceVariable>>,
     signatures: Table<SigId, Signature>,
     signature_ids: FxHashMap<Signature, SigId>,
     strings: FxHashMap<Vec<u8>, DataId>,
@@ -238,6 +243,10 @@ impl Module {
             Callee::Direct(id) => &self[id].signature,
             Callee::Indirect(id) => &self.signatures[id],
         }
+    }
+
+    pub fn variables(&self, function: FuncId) -> &[SourceVariable] {
+        self.variables.get(&function).map_or(&[], Vec::as_slice)
     }
 
     pub fn linkage(&self, symbol: Symbol) -> Linkage {

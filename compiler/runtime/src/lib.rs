@@ -11,6 +11,9 @@ use polyemu_turbo::{Support, SystemsLibrary};
 
 pub use library::{Library, source_text};
 
+/// The Python script with which gdb and lldb show the values of Greyalien and SID.
+pub const PRINTERS: &str = include_str!("../printers.py");
+
 /// The size of a program's stack, unless its front end supplies another `STACK_BYTES`.
 pub const DEFAULT_STACK_BYTES: i64 = 128 << 20;
 

@@ -15,7 +15,17 @@ pub struct Local(pub usize);
 pub struct Body<'a> {
     /// The parameters come first.
     pub locals: Vec<ir::Type>,
+    pub names: Vec<Named<'a>>,
     pub statements: Block<'a>,
+}
+
+/// A local that the source declares.
+pub struct Named<'a> {
+    pub name: &'a str,
+    pub local: Local,
+    pub ty: Type<'a>,
+    /// Where it has a value.
+    pub scope: Span,
 }
 
 pub type Block<'a> = Vec<Statement<'a>>;

@@ -5,11 +5,17 @@
 
 mod frames;
 mod unit;
+mod variables;
 
 use gimli::LittleEndian;
 use gimli::write::{self, Address, EndianVec, RelocateWriter, RelocationTarget, Sections};
 
-use crate::object::{Object, Relocation, RelocationKind, Section, SectionId, SectionKind, Target};
+use crate::object::{
+    Object, Relocation, RelocationKind, Section, SectionId, SectionKind, SymbolId, Target,
+};
+
+/// gimli's "symbols" are our sections, and from this number on our symbols.
+const FIRST_SYMBOL: usize = 1 << 31;
 
 /// Adds the debug and unwind sections that describe the code for which `is_kept` holds.
 pub fn describe(object: &mut Object, is_kept: impl Fn(SectionId) -> bool) {
@@ -22,7 +28,7 @@ pub fn describe(object: &mut Object, is_kept: impl Fn(SectionId) -> bool) {
     let mut sections = Sections::new(Output::default());
     let written = frames::table(object, &code).write_eh_frame(&mut sections.eh_frame);
     written.expect("unwind rows are in order");
-    if let Some(mut unit) = unit::build(object, &code) {
+    if let Some(mut unit) = unit::build(object, &code, &is_kept) {
         unit.write(&mut sections).expect("line rows are in order");
     }
 
@@ -48,20 +54,29 @@ pub fn describe(object: &mut Object, is_kept: impl Fn(SectionId) -> bool) {
 
 /// `ids` are the new sections, which the object numbers from `first`.
 fn convert(field: &write::Relocation, first: usize, ids: &[gimli::SectionId]) -> Relocation {
-    let section = match field.target {
-        RelocationTarget::Symbol(section) => section,
-        RelocationTarget::Section(id) => first + ids.iter().take_while(|&&new| new != id).count(),
+    let section = |index: usize| Target::Section(SectionId(index as u32));
+    let target = match field.target {
+        RelocationTarget::Symbol(number @ FIRST_SYMBOL..) => {
+            Target::Symbol(SymbolId((number - FIRST_SYMBOL) as u32))
+        }
+        RelocationTarget::Symbol(number) => section(number),
+        RelocationTarget::Section(id) => {
+            section(first + ids.iter().take_while(|&&new| new != id).count())
+        }
     };
     let kind = match (field.eh_pe, field.size) {
         (Some(_), _) => RelocationKind::Relative32,
         (None, 4) => RelocationKind::Absolute32,
         (None, _) => RelocationKind::Absolute64,
     };
-    let target = Target::Section(SectionId(section as u32));
+
     Relocation { offset: field.offset as u64, kind, target, addend: field.addend }
 }
 
-/// gimli's "symbols" are our sections.
+fn symbol_address(symbol: SymbolId, offset: i32) -> Address {
+    Address::Symbol { symbol: FIRST_SYMBOL + symbol.0 as usize, addend: offset.into() }
+}
+
 fn address(section: SectionId, offset: u64) -> Address {
     Address::Symbol { symbol: section.0 as usize, addend: offset as i64 }
 }

@@ -12,20 +12,26 @@ use rustc_hash::FxHashMap;
 use super::address;
 use crate::object::{
     Binding, Definition, FileIndex, InlinedCallId, LineRow, Object, SectionId, Symbol, SymbolKind,
+    ValueType, Variable,
 };
 
 const ENCODING: Encoding = Encoding { address_size: 8, format: Format::Dwarf32, version: 5 };
 
-struct Builder<'a> {
-    object: &'a Object,
-    unit: &'a mut Unit,
+pub(super) struct Builder<'a> {
+    pub object: &'a Object,
+    pub unit: &'a mut Unit,
+    pub types: FxHashMap<ValueType, UnitEntryId>,
     /// The abstract entry of each function that was inlined somewhere.
     callees: FxHashMap<&'a str, UnitEntryId>,
     files: Vec<Option<FileId>>,
 }
 
 /// None if no code has a source position.
-pub(super) fn build(object: &Object, code: &[SectionId]) -> Option<DwarfUnit> {
+pub(super) fn build(
+    object: &Object,
+    code: &[SectionId],
+    is_kept: &dyn Fn(SectionId) -> bool,
+) -> Option<DwarfUnit> {
     let has_lines = |&id: &SectionId| !object.section(id).lines.is_empty();
     let code: Vec<_> = code.iter().copied().filter(has_lines).collect();
     if code.is_empty() {
@@ -37,15 +43,29 @@ pub(super) fn build(object: &Object, code: &[SectionId]) -> Option<DwarfUnit> {
     dwarf.unit.line_program =
         LineProgram::new(ENCODING, LineEncoding::default(), folder, None, name, None);
     let files = vec![None; object.files.len()];
-    let mut builder = Builder { object, unit: &mut dwarf.unit, callees: Default::default(), files };
+    let mut builder = Builder {
+        object,
+        unit: &mut dwarf.unit,
+        types: Default::default(),
+        callees: Default::default(),
+        files,
+    };
     builder.root(&code);
     code.iter().for_each(|&section| builder.lines(section));
-    for symbol in &object.symbols {
-        if let (SymbolKind::Function, Definition::At(section, offset), 1..) =
-            (symbol.kind, symbol.definition, symbol.size)
+    let mut variables: FxHashMap<usize, Vec<&Variable>> = FxHashMap::default();
+    for variable in &object.variables {
+        variables.entry(variable.owner.0 as usize).or_default().push(variable);
+    }
+    for (index, symbol) in object.symbols.iter().enumerate() {
+        let Definition::At(section, offset) = symbol.definition else { continue };
+        let own = variables.remove(&index).unwrap_or_default();
+        if symbol.kind == SymbolKind::Function
+            && symbol.size > 0
             && code.binary_search(&section).is_ok()
         {
-            builder.function(symbol, section, offset);
+            builder.function(symbol, section, offset, &own);
+        } else if symbol.kind != SymbolKind::Function && is_kept(section) {
+            own.iter().for_each(|variable| builder.variable(builder.unit.root(), variable));
         }
     }
     Some(dwarf)
@@ -59,12 +79,16 @@ fn line_string(text: &str) -> LineString {
     LineString::String(without_nuls(text))
 }
 
-fn string(text: &str) -> Value {
+pub(super) fn string(text: &str) -> Value {
     Value::String(without_nuls(text))
 }
 
 impl Builder<'_> {
-    fn set<const N: usize>(&mut self, entry: UnitEntryId, attributes: [(DwAt, Value); N]) {
+    pub(super) fn set<const N: usize>(
+        &mut self,
+        entry: UnitEntryId,
+        attributes: [(DwAt, Value); N],
+    ) {
         let entry = self.unit.get_mut(entry);
         attributes.into_iter().for_each(|(name, value)| entry.set(name, value));
     }
@@ -109,7 +133,13 @@ impl Builder<'_> {
         self.unit.line_program.end_sequence(section.size());
     }
 
-    fn function(&mut self, symbol: &Symbol, section: SectionId, start: u64) {
+    fn function(
+        &mut self,
+        symbol: &Symbol,
+        section: SectionId,
+        start: u64,
+        variables: &[&Variable],
+    ) {
         let entry = self.unit.add(self.unit.root(), DW_TAG_subprogram);
         let end = start.saturating_add(symbol.size);
         self.set(entry, [(DW_AT_name, string(&symbol.name))]);
@@ -124,6 +154,9 @@ impl Builder<'_> {
             let file = Value::FileIndex(Some(self.file(row.position.file)));
             let line = Value::Udata(row.position.line.into());
             self.set(entry, [(DW_AT_decl_file, file), (DW_AT_decl_line, line)]);
+        }
+        if !variables.is_empty() {
+            self.locals(entry, variables, (section, rows, end));
         }
         // A call's id is greater than that of the call around it, so parents come first.
         let mut entries = FxHashMap::default();
@@ -155,7 +188,12 @@ impl Builder<'_> {
         entry
     }
 
-    fn set_ranges(&mut self, entry: UnitEntryId, section: SectionId, ranges: &[(u64, u64)]) {
+    pub(super) fn set_ranges(
+        &mut self,
+        entry: UnitEntryId,
+        section: SectionId,
+        ranges: &[(u64, u64)],
+    ) {
         if let &[(start, end)] = ranges {
             let low = Value::Address(address(section, start));
             return self

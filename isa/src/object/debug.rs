@@ -1,6 +1,10 @@
 //! What debuggers need to know about code. A row holds from its offset to the next row's.
 
+use std::ops::Range;
+
 use iced_x86::Register;
+
+use super::SymbolId;
 
 /// An index into [`super::Object::files`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -77,4 +81,53 @@ pub fn dwarf_number(register: Register) -> u16 {
     const FIRST_EIGHT: [u16; 8] = [0, 2, 1, 3, 7, 6, 4, 5];
     let number = register.full_register().number();
     FIRST_EIGHT.get(number).copied().unwrap_or(number as u16)
+}
+
+/// A name that debuggers can show the value of.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Variable {
+    pub name: String,
+    pub ty: ValueType,
+    pub home: Home,
+    /// It is described only if this function or data is linked.
+    pub owner: SymbolId,
+    pub scope: Scope,
+    /// Changing it would not change what the program does.
+    pub is_copy: bool,
+}
+
+/// Sizes are in bytes.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum ValueType {
+    Bool,
+    Integer(u8),
+    Float(u8),
+    Array(Box<ValueType>, u64),
+    /// A word whose lowest bit, if it is `integer_bit`, says that the others are an integer.
+    /// Debuggers get that integer, so that conditions work. Any other word comes to them shifted
+    /// likewise and with bit 62 flipped, which is outside the range of those integers.
+    Tagged {
+        name: &'static str,
+        integer_bit: u8,
+    },
+    /// A count, and then so many words.
+    Stack,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Home {
+    /// It is optimised out.
+    Nowhere,
+    /// At this offset from the canonical frame address.
+    Frame(i32),
+    Static(SymbolId, i32),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Scope {
+    Parameter,
+    Function,
+    /// The code of its function that comes from this part of the source.
+    Within(Range<Position>),
+    Program,
 }

@@ -10,7 +10,8 @@ mod relocation;
 use std::ops::Range;
 
 pub use debug::{
-    FileIndex, InlinedCall, InlinedCallId, LineRow, Position, UnwindRow, UnwindRule, dwarf_number,
+    FileIndex, Home, InlinedCall, InlinedCallId, LineRow, Position, Scope, UnwindRow, UnwindRule,
+    ValueType, Variable, dwarf_number,
 };
 pub use relocation::{Relocation, RelocationKind, Target};
 
@@ -29,6 +30,7 @@ pub struct Object {
     /// The portable names of the source files that positions refer to.
     pub files: Vec<String>,
     pub inlined_calls: Vec<InlinedCall>,
+    pub variables: Vec<Variable>,
 }
 
 /// How a section is loaded.

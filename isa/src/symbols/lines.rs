@@ -24,9 +24,6 @@ pub fn load(bytes: &Arc<[u8]>) -> Option<Dwarf> {
 }
 
 pub fn section(file: &ElfFile, bytes: &Arc<[u8]>, id: SectionId) -> Option<Reader> {
-    if matches!(id, SectionId::DebugLoc | SectionId::DebugLocLists) {
-        return None;
-    }
     let header = file.section_header_by_name(id.name()).ok()??;
     match file.section_data(&header).ok()? {
         ([], _) => None,
@@ -34,6 +31,8 @@ pub fn section(file: &ElfFile, bytes: &Arc<[u8]>, id: SectionId) -> Option<Reade
             let start = header.sh_offset as usize;
             Some(Reader::new(Arc::clone(bytes), LittleEndian).range(start..start + data.len()))
         }
+        // They are large, and only optimised variables need them.
+        _ if matches!(id, SectionId::DebugLoc | SectionId::DebugLocLists) => None,
         (data, Some(packing)) if packing.ch_type == abi::ELFCOMPRESS_ZLIB => {
             let unpack = miniz_oxide::inflate::decompress_to_vec_zlib_with_limit;
             Some(Reader::new(unpack(data, LARGEST_UNPACKED_SECTION).ok()?.into(), LittleEndian))

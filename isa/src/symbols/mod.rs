@@ -8,6 +8,7 @@ mod lines;
 mod table;
 mod unnamed;
 mod unwind;
+mod variables;
 
 use std::cell::OnceCell;
 use std::fmt;
@@ -16,6 +17,7 @@ use std::sync::Arc;
 
 pub use demangle::demangle;
 pub use unwind::{Caller, FrameRegisters};
+pub use variables::{LiveFrame, LiveVariable};
 
 use crate::elf::open;
 
@@ -168,6 +170,11 @@ impl Symbols {
             .get_or_init(|| unwind::Unwinder::load(&self.bytes))
             .as_ref()?
             .caller(address, frame, word)
+    }
+
+    /// The variables that the code at `address` can see.
+    pub fn variables(&self, address: u64, frame: &LiveFrame) -> Vec<LiveVariable> {
+        self.dwarf().and_then(|dwarf| variables::visible(dwarf, address, frame)).unwrap_or_default()
     }
 
     /// For messages: `main+0x1c (main.c:12)`, or as much of that as is known.

@@ -72,6 +72,7 @@ pub fn emit(
         emitter.block(block, order.get(position + 1).map(|next| next.0), live_out[block]);
     }
     emitter.report_overflow();
+    output.describe_variables(id, frame);
     output.finish_function(id);
 }
 
@@ -177,7 +178,7 @@ impl Emitter<'_, '_> {
 
     fn assume_frame(&mut self, inside: bool) {
         (self.depth, self.pushed) =
-            if inside { (self.frame.depth(), self.frame.saved.iter().count()) } else { (0, 0) };
+            if inside { (self.frame.depth(), self.frame.saved().count()) } else { (0, 0) };
         self.mark_unwind(Register::RSP);
     }
 
@@ -185,7 +186,7 @@ impl Emitter<'_, '_> {
     fn mark_unwind(&mut self, stack: Register) {
         let is_entry = self.output.module[self.id].signature.convention == Convention::Entry;
         let mut rule = UnwindRule::ENTRY.with_cfa(stack, self.depth as i32 + 8);
-        for (register, number) in self.frame.saved.iter().take(self.pushed).zip(2..) {
+        for (register, number) in self.frame.saved().take(self.pushed).zip(2..) {
             rule = rule.with_saved(abi::register(register, Width::Quad), -8 * number);
         }
         self.output.encoder.mark_unwind(if is_entry { UnwindRule::OUTERMOST } else { rule });
@@ -210,9 +211,12 @@ impl Emitter<'_, '_> {
     }
 
     fn prologue(&mut self) {
-        for register in self.frame.saved.iter() {
+        for register in self.frame.saved() {
             self.pushed += 1;
             self.push(register);
+            if self.frame.has_usual_start && register == abi::RBP {
+                self.x86(Code::Mov_rm64_r64, &[Register::RBP, Register::RSP].map(Place::Register));
+            }
         }
         self.reserve(self.frame.size as i32);
         if self.frame.checks_stack {
@@ -227,7 +231,7 @@ impl Emitter<'_, '_> {
     fn epilogue(&mut self) {
         if self.depth > 0 {
             self.reserve(-(self.frame.size as i32));
-            for register in self.frame.saved.iter().rev() {
+            for register in self.frame.saved().rev() {
                 self.pushed -= 1;
                 self.pop(register);
             }

@@ -29,7 +29,7 @@ impl<'a> Checker<'a, '_> {
     /// Checks a branch, leaves its scope, and gives its type.
     fn branch_body(&mut self, span: Span, body: &'a Block, join: Join) -> Option<Ty> {
         let value = self.statements(body, join.result.is_some());
-        self.scopes.leave();
+        self.leave_scope();
         if let Some(result) = join.result {
             self.code.set(span, result, value.slot);
         }
@@ -71,12 +71,12 @@ impl<'a> Checker<'a, '_> {
         for branch in branches {
             let next = self.code.label();
             self.branch_on(&branch.condition, false, next);
-            self.scopes.enter();
+            self.enter_scope();
             types.push(self.branch_body(branch.keyword, &branch.body, join));
             self.code.place(branch.keyword, next);
         }
         let mut ty = otherwise.and_then(|body| {
-            self.scopes.enter();
+            self.enter_scope();
             self.branch_body(span, body, join)
         });
         if join.result.is_some() {
@@ -97,7 +97,7 @@ impl<'a> Checker<'a, '_> {
         for (index, (pattern, body)) in choice.arms.iter().enumerate() {
             let next = unmatched.filter(|_| index + 1 == entries.len());
             let next = next.unwrap_or_else(|| self.code.label());
-            self.scopes.enter();
+            self.enter_scope();
             self.pattern(pattern, subject, entries.get(index).copied().flatten(), next);
             types.push(self.branch_body(span, body, join));
             self.code.place(span, next);
@@ -167,7 +167,7 @@ impl<'a> Checker<'a, '_> {
                 );
             }
             Pattern::Path(path, payload) => match (self.variant(path), payload) {
-                (Ok(None), None) => self.declare(&path.name, subject),
+                (Ok(None), None) => self.declare(&path.name, subject, Some(path.name.span)),
                 (Ok(Some(id)), _) => {
                     let ty = Ty::Enum(self.program.variants[id].owner);
                     test(self, path.span(), ty, Op::IsVariant(subject.slot, id));

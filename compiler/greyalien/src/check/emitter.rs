@@ -3,9 +3,12 @@
 
 use num_bigint::BigInt;
 use polyemu_diagnostics::Span;
+use polyemu_ir::Reach;
 use rustc_hash::FxHashMap;
 
-use crate::flat::{Action, Arithmetic, Constant, Function, Instruction, Label, Op, Slot, SlotKind};
+use crate::flat::{
+    Action, Arithmetic, Constant, Function, Instruction, Label, Named, Op, Slot, SlotKind,
+};
 
 /// Arithmetic on longer constants is left to the program, which keeps builds quick.
 const MAX_FOLDED_BITS: u64 = 62;
@@ -17,6 +20,8 @@ pub struct Emitter {
     /// What has been computed since the last label.
     available: FxHashMap<Op, Slot>,
     arithmetic: FxHashMap<Slot, (Arithmetic, Slot, Slot)>,
+    /// For each open scope, its names, and the furthest place in the source that has code in it.
+    scopes: Vec<(Vec<usize>, u32)>,
 }
 
 impl Emitter {
@@ -29,6 +34,32 @@ impl Emitter {
     pub fn finish(mut self) -> Function {
         self.function.prune();
         self.function
+    }
+
+    pub fn span(&self) -> Span {
+        self.function.span
+    }
+
+    pub fn enter_scope(&mut self) {
+        self.scopes.push(Default::default());
+    }
+
+    pub fn leave_scope(&mut self) {
+        let (names, end) = self.scopes.pop().expect("a scope is open");
+        for name in names {
+            if let Reach::Within(span) = &mut self.function.names[name].reach {
+                span.end = end.max(span.start);
+            }
+        }
+        self.scopes.last_mut().into_iter().for_each(|outer| outer.1 = outer.1.max(end));
+    }
+
+    /// It can be seen from the end of its `definition` on, or without one in the whole function.
+    pub fn name(&mut self, name: &str, slot: Slot, definition: Option<Span>) {
+        let reach =
+            definition.map_or(Reach::Parameter, |it| Reach::Within(Span { start: it.end, ..it }));
+        self.scopes.last_mut().expect("a scope is open").0.push(self.function.names.len());
+        self.function.names.push(Named { name: name.into(), slot, reach });
     }
 
     fn slot(&mut self, kind: SlotKind) -> Slot {
@@ -65,6 +96,7 @@ impl Emitter {
     }
 
     pub fn emit(&mut self, span: Span, action: Action) {
+        self.scopes.last_mut().into_iter().for_each(|scope| scope.1 = scope.1.max(span.start + 1));
         self.function.code.push(Instruction { span, action });
     }
 

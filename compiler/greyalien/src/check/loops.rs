@@ -68,10 +68,10 @@ impl<'a> Checker<'a, '_> {
         self.code.place(span, top);
         let counter = self.code.define(span, Op::Get(variable));
         self.leave_at_end(span, counter, &walk, labels.end);
-        self.scopes.enter();
-        self.declare(&range.variable, Typed::known(counter, Ty::Int));
+        self.enter_scope();
+        self.declare(&range.variable, Typed::known(counter, Ty::Int), Some(range.variable.span));
         self.loop_body(labels, &range.body);
-        self.scopes.leave();
+        self.leave_scope();
         self.code.place(span, labels.next);
         let next = match walk.end {
             End::At(bound) => Op::Advance { counter, step: walk.step, bound },

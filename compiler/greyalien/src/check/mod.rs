@@ -22,8 +22,8 @@ use crate::modules::SourceModule;
 use crate::syntax::ast;
 
 /// Checks the modules, the root last.
-pub fn check(modules: &[SourceModule]) -> Result<Program, Vec<Diagnostic>> {
-    let mut program = Program::default();
+pub fn check(modules: &[SourceModule], keeps_variables: bool) -> Result<Program, Vec<Diagnostic>> {
+    let mut program = Program { keeps_variables, ..Program::default() };
     let mut definitions = Definitions::default();
     let mut errors = Vec::new();
     for module in modules {
@@ -138,11 +138,12 @@ struct Checker<'a, 'c> {
 
 impl<'a> Checker<'a, '_> {
     fn function(&mut self, tree: &'a ast::Function) {
-        self.scopes.enter();
+        self.enter_scope();
         for (slot, (param, &ty)) in tree.params.iter().zip(&self.signature.params).enumerate() {
-            self.declare(&param.name, Typed { slot, ty });
+            self.declare(&param.name, Typed { slot, ty }, None);
         }
         self.statements(&tree.body, false);
+        self.leave_scope();
         let Some(result) = self.signature.result.filter(|&ty| ty != Ty::Unit) else {
             let unit = self.unit().slot;
             return self.code.emit(tree.keyword, Action::Return(unit));

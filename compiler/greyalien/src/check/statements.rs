@@ -39,7 +39,7 @@ impl<'a> Checker<'a, '_> {
                 );
                 let value = self.expression(initialiser);
                 let value = self.conform(value, ty, span, format_args!("`{}`", declared.name.text));
-                self.declare(&declared.name, value);
+                self.declare(&declared.name, value, Some(span));
             }
             StatementKind::Set(name, value) => {
                 let value = self.expression(value);

@@ -9,6 +9,16 @@ use crate::flat::{Action, Fault, Op, Slot};
 use crate::syntax::ast::{Block, Name, StatementKind};
 
 impl<'a> Checker<'a, '_> {
+    pub(super) fn enter_scope(&mut self) {
+        self.scopes.enter();
+        self.code.enter_scope();
+    }
+
+    pub(super) fn leave_scope(&mut self) {
+        self.scopes.leave();
+        self.code.leave_scope();
+    }
+
     /// Makes the loop variables of a `while` that is about to start.
     pub(super) fn foresee_loop_variables(&mut self, body: &'a Block) {
         if self.scopes.while_body().is_some() {
@@ -22,6 +32,7 @@ impl<'a> Checker<'a, '_> {
                 {
                     let (variable, flag) = (self.code.variable(), self.code.variable());
                     self.code.set_bool(statement.span, flag, false);
+                    self.code.name(&declared.name.text, variable, Some(statement.span));
                     self.scopes.add(
                         &declared.name,
                         Typed::unknown(variable),
@@ -34,16 +45,18 @@ impl<'a> Checker<'a, '_> {
         }
     }
 
-    pub(super) fn declare(&mut self, name: &'a Name, mut value: Typed) {
+    /// A parameter has no `definition`.
+    pub(super) fn declare(&mut self, name: &'a Name, mut value: Typed, definition: Option<Span>) {
         if let Some(&mut local) = self.scopes.own(&name.text) {
             return self.declare_again(name, local, value);
         }
-        let is_variable = self.assigned.contains(&*name.text);
+        let is_variable = self.program.keeps_variables || self.assigned.contains(&*name.text);
         if is_variable {
             let variable = self.code.variable();
-            self.code.set(name.span, variable, value.slot);
+            self.code.set(definition.map_or(self.code.span(), |_| name.span), variable, value.slot);
             value.slot = variable;
         }
+        self.code.name(&name.text, value.slot, definition);
         self.scopes.add(name, value, is_variable, Binding::Plain);
     }
 

@@ -9,7 +9,7 @@ mod prune;
 pub use calls::Usage;
 use num_bigint::BigInt;
 use polyemu_diagnostics::Span;
-use polyemu_ir::Cond;
+use polyemu_ir::{Cond, Reach};
 
 pub type Slot = usize;
 pub type Label = usize;
@@ -35,6 +35,8 @@ pub enum Ty {
 #[derive(Default)]
 pub struct Program {
     pub functions: Vec<Function>,
+    /// Every name has a variable of its own, for debuggers.
+    pub keeps_variables: bool,
     pub main: FunctionId,
     pub enums: Vec<Enum>,
     pub variants: Vec<Variant>,
@@ -78,6 +80,14 @@ pub struct Function {
     pub slots: Vec<SlotKind>,
     pub labels: usize,
     pub code: Vec<Instruction>,
+    pub names: Vec<Named>,
+}
+
+/// A variable of the source.
+pub struct Named {
+    pub name: Box<str>,
+    pub slot: Slot,
+    pub reach: Reach,
 }
 
 pub enum SlotKind {

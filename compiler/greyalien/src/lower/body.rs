@@ -1,7 +1,7 @@
 //! The state of writing one version of a function: where its slots are, and calls to the runtime.
 
 use polyemu_diagnostics::Span;
-use polyemu_ir::{Block, Builder, Cond, FuncId, Type, Value, Variable};
+use polyemu_ir::{Block, Builder, Cond, FuncId, Shape, SourceVariable, Type, Value, Variable};
 
 use super::layout::{self, OBJECT_TAG};
 use super::resume::Speculation;
@@ -47,6 +47,7 @@ impl<'a, 'l> Body<'a, 'l> {
         if facts.usage[id] >= Usage::Often {
             body.runs_often.fill(true);
         }
+        body.name_variables();
         for slot in 0..body.function.arity {
             body.homes[slot] = Home::Value(body.b.param(slot));
         }
@@ -80,6 +81,19 @@ impl<'a, 'l> Body<'a, 'l> {
             position: 0,
             span: function.span,
             speculation: None,
+        }
+    }
+
+    fn name_variables(&mut self) {
+        for named in &self.function.names {
+            let is_bool = representation(&self.types[named.slot]) == Type::I32;
+            let shape = if is_bool { Shape::Bool } else { Shape::Greyalien };
+            // The code may use a value again that it has just stored.
+            let source = SourceVariable::copy(&*named.name, shape, named.reach);
+            match self.homes[named.slot] {
+                Home::Variable(variable) => self.b.name(self.unit.module, variable, source),
+                _ => self.b.describe(source, None),
+            }
         }
     }
 
@@ -130,8 +144,11 @@ impl<'a, 'l> Body<'a, 'l> {
 
     pub fn introduce(&mut self, slot: Slot) {
         if let Home::Variable(variable) = self.homes[slot] {
-            let zero = self.b.int(representation(&self.types[slot]), 0);
-            self.b.set(variable, zero);
+            // Debuggers take an object at address 0 for "unbound".
+            let ty = representation(&self.types[slot]);
+            let is_shown = self.unit.module.keeps_variables && ty == Type::I64;
+            let nothing = self.b.int(ty, if is_shown { OBJECT_TAG.into() } else { 0 });
+            self.b.set(variable, nothing);
         }
     }
 

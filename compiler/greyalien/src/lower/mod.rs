@@ -138,7 +138,10 @@ impl Lowering<'_> {
     }
 
     fn supply_tables(&mut self) {
-        let forms = self.layout.form_table(self.module);
+        let mut forms = self.layout.form_table(self.module);
+        if self.module.keeps_variables {
+            forms.linkage = polyemu_ir::Linkage::Export;
+        }
         self.runtime.supply_data("FORMS", self.module.add_data(forms));
         if self.field_hash_shift.is_some() {
             let places = self.layout.field_places(self.runtime.constant("FIELD_HASH_FACTOR"));

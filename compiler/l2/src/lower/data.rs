@@ -88,6 +88,12 @@ impl Lowerer<'_, '_> {
 
     /// How to reach a `with` variable, and its address.
     pub(super) fn cell(&mut self, name: Name) -> (Access, Value) {
+        let (place, dictionary) = (self.place_of_cell(name), self.context.statics.dictionary);
+        self.show_cell(dictionary.text(name), place.1);
+        place
+    }
+
+    fn place_of_cell(&mut self, name: Name) -> (Access, Value) {
         if let Some(index) = self.context.program.addressed_cells.get_index_of(&name) {
             return (Access::QUAD, self.symbol(DATA_START, 8 * index));
         }

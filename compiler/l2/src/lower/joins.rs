@@ -45,6 +45,9 @@ impl Lowerer<'_, '_> {
                 }
             } else if self.is_reachable {
                 self.inst(inst);
+                if self.is_reachable {
+                    self.show_stack();
+                }
             }
         }
     }
@@ -58,6 +61,7 @@ impl Lowerer<'_, '_> {
     }
 
     pub(super) fn jump(&mut self, label: Label) {
+        self.show_stack();
         self.limit_held_cells();
         match self.joins.entry(label).or_insert(Join::Ahead(Vec::new())) {
             Join::Ahead(edges) => {

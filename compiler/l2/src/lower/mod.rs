@@ -8,6 +8,7 @@
 mod calls;
 mod cells;
 mod data;
+mod debugging;
 mod effects;
 mod foreign;
 mod joins;
@@ -54,6 +55,7 @@ struct Lowerer<'a, 'b> {
     joins: FxHashMap<Label, Join>,
     /// The stack pointer at each `[`, where the depths are not known.
     list_marks: FxHashMap<Label, Variable>,
+    shown: debugging::Shown,
 }
 
 impl Compiler {
@@ -78,7 +80,8 @@ impl Compiler {
         };
         context.declare_all();
         for (id, flow) in flows.iter().enumerate() {
-            context.define(id, flow);
+            let file = self.sources.file(program.routines[id].origin.file).name();
+            context.define(id, flow, crate::library::paths().any(|it| it == file));
         }
         if let Some(main) = program.started_main {
             // Debuggers and profiles should find `main` as a function of its own.
@@ -137,7 +140,7 @@ impl<'b> Context<'b> {
         }
     }
 
-    fn define(&mut self, id: RoutineId, flow: &Flow) {
+    fn define(&mut self, id: RoutineId, flow: &Flow, is_bundled: bool) {
         if let Text::Assembly(_) = self.program.routines[id].text {
             return;
         }
@@ -146,6 +149,9 @@ impl<'b> Context<'b> {
         match effects.0[id] {
             Some(effect) => lowerer.receive_cells(effect, effects.walk(flow, 0..flow.steps.len())),
             None => lowerer.receive_pointers(),
+        }
+        if !is_bundled {
+            lowerer.start_showing();
         }
         lowerer.steps(flow);
         lowerer.finish(effects.0[id]);
@@ -159,8 +165,8 @@ impl<'b> Context<'b> {
 
     fn lowerer(&mut self, function: FuncId) -> Lowerer<'_, 'b> {
         let b = Builder::new(self.module, function);
-        let (stacks, known, joins, list_marks) = Default::default();
-        Lowerer { context: self, b, stacks, is_reachable: true, known, joins, list_marks }
+        let (stacks, known, joins, list_marks, shown) = Default::default();
+        Lowerer { context: self, b, stacks, is_reachable: true, known, joins, list_marks, shown }
     }
 }
 

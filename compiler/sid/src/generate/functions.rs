@@ -167,7 +167,7 @@ impl Generator<'_, '_> {
     fn declared_body(&mut self, callee: &Operand, code: &Code, arguments: Vec<Operand>) -> Flow {
         let (signature, path) = (&code.signature, self.frame.path);
         self.stack = Stack::over(Base::Empty(self.b.variable(Type::I64)));
-        let scope = self.open_scope(path, false);
+        let scope = self.open_block_scope(path, code);
         for (name, argument) in signature.names.iter().zip(&arguments) {
             self.bind(scope, name, argument.clone());
         }

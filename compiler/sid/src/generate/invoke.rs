@@ -112,7 +112,7 @@ impl Generator<'_, '_> {
             }
             _ => None,
         };
-        let scope = scope.unwrap_or_else(|| self.open_scope(path, false));
+        let scope = scope.unwrap_or_else(|| self.open_block_scope(path, code));
         self.run_body(callee, code, scope, path)
     }
 

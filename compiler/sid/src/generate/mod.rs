@@ -16,6 +16,7 @@ mod class;
 mod collections;
 mod constants;
 mod convert;
+mod debugging;
 mod facts;
 mod foreign;
 mod functions;

@@ -26,6 +26,8 @@ pub struct Scope {
     foreign: bool,
     pub is_root: bool,
     pub opened: u32,
+    /// The block that it belongs to, unless that is another function's.
+    pub source: Option<polyemu_diagnostics::Span>,
 }
 
 #[derive(Default)]
@@ -40,6 +42,7 @@ pub struct Scopes {
     pub seen: FxHashSet<VariableKey>,
     /// When a loop last took a variable to be unbound.
     pub missed: FxHashMap<VariableKey, u32>,
+    pub copies: super::debugging::Copies,
 }
 
 impl Scopes {
@@ -62,7 +65,8 @@ impl Scopes {
 impl Generator<'_, '_> {
     fn add_scope(&mut self, path: Path, exposure: Exposure, cells: ir::Value) -> &mut Scope {
         let opened = self.tick();
-        let scope = Scope { path, exposure, cells, foreign: false, is_root: false, opened };
+        let scope =
+            Scope { path, exposure, cells, foreign: false, is_root: false, opened, source: None };
         self.scopes.all.push(scope);
         self.scopes.all.last_mut().expect("it was just added")
     }
@@ -86,6 +90,12 @@ impl Generator<'_, '_> {
             let (flag, unbound) = (self.register(&(id, label), None), self.truth(false));
             self.b.set(flag, unbound);
         }
+        id
+    }
+
+    pub fn open_block_scope(&mut self, path: Path, code: &super::class::Code) -> ScopeId {
+        let id = self.open_scope(path, false);
+        self.scopes.all[id].source = Some(code.template.span);
         id
     }
 

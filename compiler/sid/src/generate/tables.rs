@@ -173,7 +173,13 @@ impl Program<'_> {
             ]);
             next += 1;
         }
-        data_of(&words)
+        // Debuggers look it up.
+        let linkage = if self.module.keeps_variables {
+            polyemu_ir::Linkage::Export
+        } else {
+            Default::default()
+        };
+        Data { linkage, ..data_of(&words) }
     }
 }
 

@@ -176,15 +176,19 @@ impl Generator<'_, '_> {
         self.note_rebinding(label);
         if !self.is_in_cell(scope, label) {
             let fact = self.widen(&key, value.class());
-            if let Some(held) = self.passed_as(&value, &fact.class) {
+            let held = self.passed_as(&value, &fact.class);
+            if let Some(held) = held {
                 self.write(&key, fact.class.ir_type(), held);
             }
+            self.show(&key, &value, Some(&fact.class), held);
             if fact.tested {
                 let bound = self.truth(true);
                 self.write(&key, None, bound);
             }
             self.scopes.seen.insert(key.clone());
             self.scopes.mark_bound(key);
+        } else {
+            self.show(&key, &value, None, None);
         }
         let Scope { exposure, cells, .. } = self.scopes.all[scope];
         let is_visible = scope == GLOBAL_SCOPE || exposure > Exposure::Hidden;

@@ -113,6 +113,9 @@ struct Checker<'p, 'a> {
     program: &'p Program<'a>,
     scopes: Scopes<'a>,
     locals: Vec<ir::Type>,
+    names: Vec<crate::tree::Named<'a>>,
+    /// Of the innermost block.
+    block_end: Span,
     /// What the function returns.
     result: Type<'a>,
     /// For each enclosing loop, whether a `break` leaves it.
@@ -122,7 +125,15 @@ struct Checker<'p, 'a> {
 impl<'p, 'a> Checker<'p, 'a> {
     fn new(program: &'p Program<'a>) -> Checker<'p, 'a> {
         let scopes = Scopes::default();
-        Checker { program, scopes, locals: Vec::new(), result: Type::Void, loops: Vec::new() }
+        Checker {
+            program,
+            scopes,
+            locals: Vec::new(),
+            names: Vec::new(),
+            block_end: Span::default(),
+            result: Type::Void,
+            loops: Vec::new(),
+        }
     }
 
     /// Reports an error, and gives what stands in for the faulty expression.
@@ -138,6 +149,8 @@ impl<'p, 'a> Checker<'p, 'a> {
 
     fn declare(&mut self, name: Name<'a>, ty: Type<'a>) -> Local {
         let local = self.temporary(&ty);
+        let scope = Span { start: name.span.end, end: self.block_end.end, ..name.span };
+        self.names.push(crate::tree::Named { name: name.text, local, ty: ty.clone(), scope });
         self.scopes.bind(name.text, local, ty);
         local
     }

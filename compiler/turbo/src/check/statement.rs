@@ -45,19 +45,21 @@ impl<'a> Program<'a> {
                     .related(body.end, "a `return` is missing before this")
             }),
         }
-        Some(Body { locals: checker.locals, statements })
+        Some(Body { locals: checker.locals, names: checker.names, statements })
     }
 }
 
 impl<'a> Checker<'_, 'a> {
     fn block(&mut self, block: &syntax::Block<'a>) -> (Block<'a>, Flow) {
-        let scope = self.scopes.open();
+        let (scope, outer_end) =
+            (self.scopes.open(), std::mem::replace(&mut self.block_end, block.end));
         let mut checked = Vec::with_capacity(block.statements.len());
         let mut flow = Flow::Continues;
         for statement in &block.statements {
             flow = flow.min(self.statement(statement, &mut checked));
         }
         self.scopes.close(scope);
+        self.block_end = outer_end;
         (checked, flow)
     }
 
@@ -128,6 +130,7 @@ impl<'a> Checker<'_, 'a> {
             (None, None) => self.fault(name.span, "a variable needs a type or a value"),
         };
         let local = self.declare(name, declared.unwrap_or_else(|| first.ty.clone()));
+        self.names.last_mut().into_iter().for_each(|it| it.scope.start = first.span.end);
         first.stored_in(local)
     }
 

@@ -6,12 +6,12 @@ mod statement;
 mod symbols;
 
 use polyemu_diagnostics::SourceMap;
-use polyemu_ir::{Block, Builder, Id, Module, Variable};
+use polyemu_ir::{Block, Builder, Id, Module, Reach, Shape, SourceVariable, Variable};
 
 use crate::Support;
 use crate::check::Program;
 use crate::tree::Body;
-use crate::types::ItemId;
+use crate::types::{ItemId, Type};
 pub use symbols::{Symbols, access};
 
 /// Where a function's code goes, and what it may refer to.
@@ -38,8 +38,15 @@ pub fn lower_function<'a>(out: Output<'_, 'a>, id: ItemId, body: &Body<'a>) {
     let function = out.symbols.function(out.program, out.module, id);
     let mut b = Builder::new(out.module, function);
     let locals: Vec<_> = body.locals.iter().map(|&ty| b.variable(ty)).collect();
-    for (index, &local) in locals[..out.module[function].signature.params.len()].iter().enumerate()
-    {
+    let parameters = out.module[function].signature.params.len();
+    // The runtime's variables are of no use to those who debug a program.
+    for named in body.names.iter().filter(|_| out.checks.is_some()) {
+        let shape = if matches!(named.ty, Type::Bool) { Shape::Bool } else { Shape::Int32 };
+        let reach =
+            if named.local.0 < parameters { Reach::Parameter } else { Reach::Within(named.scope) };
+        b.name(out.module, locals[named.local.0], SourceVariable::new(named.name, shape, reach));
+    }
+    for (index, &local) in locals[..parameters].iter().enumerate() {
         b.set(local, b.param(index));
     }
     let span = out.program.item(id).name.span;
