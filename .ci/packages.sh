@@ -9,6 +9,8 @@ test   busybox-static   busybox      busybox     -
 test   chromium         chromium     chromium    -
 test   golang-go        golang       go          -
 test   lcov             lcov         lcov        lcov
+test   lldb             lldb         lldb        -
+test   python3-lldb     python3-lldb -           -
 test   lua5.4           lua          lua         -
 test   musl-tools       musl-gcc     musl        -
 test   openssl          openssl      openssl     -

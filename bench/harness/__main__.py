@@ -13,10 +13,12 @@ import building
 import emulator
 import golden
 import native
+import stepping
 from measure import BENCH, Bench, RunError
 from suite import Suite
 
-SUITES = [*native.SUITES, *building.SUITES, *assembling.SUITES, *emulator.SUITES, *golden.SUITES]
+MODULES = [native, building, assembling, emulator, golden, stepping]
+SUITES: list[Suite] = [suite for module in MODULES for suite in module.SUITES]
 NAME_WIDTH = 28
 CELL_WIDTH = 34
 

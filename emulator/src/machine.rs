@@ -181,6 +181,11 @@ impl Machine {
         self.kernel.process().program.entry
     }
 
+    /// The text of the current process's `/proc/self/maps`.
+    pub fn memory_map(&self) -> String {
+        self.kernel.memory_map()
+    }
+
     /// The auxiliary vector of the current process, as gdb asks for it.
     pub fn auxiliary_vector(&self) -> &[u8] {
         &self.kernel.process().program.auxiliary_vector

@@ -6,6 +6,7 @@ mod build;
 mod check;
 mod completions;
 mod cover;
+mod debug;
 mod diff;
 mod disasm;
 mod doc;
@@ -34,6 +35,7 @@ pub enum Command {
     Bench(bench::BenchArgs),
     Cover(cover::CoverArgs),
     Hunt(hunt::HuntArgs),
+    Debug(debug::DebugArgs),
     Diff(diff::DiffArgs),
     Verify(verify::VerifyArgs),
     Sysroot(sysroot::SysrootArgs),
@@ -57,6 +59,7 @@ impl Command {
             Command::Bench(args) => bench::execute(args),
             Command::Cover(args) => cover::execute(args),
             Command::Exec(args) => exec::execute(args),
+            Command::Debug(args) => debug::execute(args),
             Command::Hunt(args) => hunt::execute(args),
             Command::Diff(args) => diff::execute(args),
             Command::Verify(args) => verify::execute(args),

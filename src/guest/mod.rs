@@ -21,7 +21,7 @@ use polyemu_emulator::{
 pub use host::{SCHEDULE_VARIABLE, is_run_by_test_tool};
 pub use pacer::Pacer;
 pub use report::conclude;
-pub use sources::{check_function, sources};
+pub use sources::{check_function, is_own_source, sources};
 
 use crate::failure::Failure;
 use crate::program::BuildFlags;

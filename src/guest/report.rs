@@ -1,6 +1,6 @@
 //! Telling the user how a run ended, and what the guest was refused.
 
-use polyemu_emulator::{Crash, Ending, Fault, Machine, Notice, Signal, Stop};
+use polyemu_emulator::{Crash, Ending, Machine, Notice, Signal, Stop};
 use polyemu_isa::linux::syscall;
 use polyemu_tools::backtrace::{Backtrace, describe_deadlock};
 
@@ -59,20 +59,12 @@ fn lines(backtrace: &Backtrace) -> String {
 
 fn describe_crash(machine: &Machine, ending: &Ending) -> String {
     let backtrace = Backtrace::of(machine);
-    let is_misaligned = matches!(ending, Ending::Killed(Crash { fault: Some(fault), .. }) if is_of_alignment(fault));
+    let is_misaligned = matches!(ending, Ending::Killed(Crash { fault: Some(fault), .. }) if fault.cause.contains("not aligned"));
     let cause = backtrace.misaligned_call().filter(|_| is_misaligned).map(|frame| {
         let place = frame.line.as_ref().map_or_else(|| frame.function.clone(), ToString::to_string);
         format!("\npolyemu: likely cause: called from {place} with rsp not aligned to 16")
     });
     format!("{ending}{}{}", lines(&backtrace), cause.unwrap_or_default())
-}
-
-/// An instruction that needs an aligned operand has met the stack.
-fn is_of_alignment(fault: &Fault) -> bool {
-    let is_on_stack =
-        |text: &String| text.contains("mm") && (text.contains("[rsp") || text.contains("[rbp"));
-    fault.cause.contains("align")
-        || !fault.cause.contains("address") && fault.instruction.iter().any(is_on_stack)
 }
 
 fn unknown_call(notice: &Notice) -> Option<String> {

@@ -26,6 +26,11 @@ pub fn sources(program: &Path) -> Sources {
     })
 }
 
+/// Whether the user wrote it, and not we or the makers of a toolchain.
+pub fn is_own_source(name: &str) -> bool {
+    polyemu_tools::is_users(name) && !polyemu_driver::is_bundled(name)
+}
+
 /// Fails if the program certainly has no such function.
 pub fn check_function(machine: &Machine, name: &str) -> Result<(), Failure> {
     let Some(others) = polyemu_tools::functions_other_than(machine, name) else { return Ok(()) };

@@ -27,6 +27,11 @@ impl<'a> Terminal<'a> {
         self.0.run("tmux", &[&["-S", "tmux.socket", "-f", "/dev/null", "-u"], args].concat())
     }
 
+    pub fn resize(&self, columns: u32, rows: u32) {
+        self.tmux(&["resize-window", "-x", &columns.to_string(), "-y", &rows.to_string()])
+            .succeeds();
+    }
+
     pub fn type_text(&self, text: &str) {
         self.tmux(&["send-keys", "-l", "--", text]).succeeds();
     }

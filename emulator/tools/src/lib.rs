@@ -1,5 +1,5 @@
-//! Tools that watch the emulator: tracer, profiler, benchmarks, coverage, trace comparison, comparison with the real
-//! CPU, and a reversible gdb stub.
+//! Tools that watch the emulator: tracer, profiler, benchmarks, coverage, the hunt for races,
+//! backtraces, comparisons of runs, and debugging in both directions.
 //!
 //! They learn names and lines from the ELF files that the guest has mapped, and so serve programs
 //! from any compiler. None of them changes what the guest does.
@@ -8,6 +8,7 @@ pub mod backtrace;
 pub mod bench;
 pub mod convention;
 pub mod cover;
+pub mod debug;
 pub mod diff;
 pub mod gdb;
 pub mod hunt;
@@ -20,6 +21,7 @@ mod flags;
 mod heap;
 mod images;
 mod names;
+mod own;
 mod per_block;
 mod registers;
 mod sources;
@@ -27,6 +29,7 @@ mod stack;
 mod text;
 
 pub use names::{fits, functions_other_than};
+pub use own::own_code;
 pub use sources::{Sources, find_source, is_users};
 pub use text::grouped;
 pub use trace::TraceDigest;

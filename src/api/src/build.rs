@@ -43,6 +43,10 @@ pub struct Build {
     #[arg(long, value_name = "DIR")]
     pub sysroot: Option<PathBuf>,
 
+    /// Record where the sources are, so that a debugger finds them from any folder
+    #[arg(long)]
+    pub absolute_paths: bool,
+
     /// Collect garbage at every allocation
     #[arg(long, hide = true)]
     gc_stress: bool,
@@ -93,9 +97,14 @@ impl Build {
         self.level.unwrap_or_default()
     }
 
-    /// For coverage: -O0 unless another level is asked for, and with the unused functions.
-    pub fn keep_all_code(&mut self) {
+    /// -O0, unless another level is asked for.
+    pub fn prefer_unoptimised(&mut self) {
         self.level.get_or_insert(OptLevel::O0);
+    }
+
+    /// For coverage: with the unused functions, and preferably unoptimised.
+    pub fn keep_all_code(&mut self) {
+        self.prefer_unoptimised();
         self.keeps_all_code = true;
     }
 
@@ -149,6 +158,7 @@ impl Build {
             &self.options(),
             &self.l2.setup(),
         )?;
+        unit.has_absolute_paths = self.absolute_paths;
         if self.keeps_all_code {
             unit.keep_unused_functions();
         }

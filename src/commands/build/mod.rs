@@ -48,6 +48,10 @@ pub struct BuildArgs {
     #[arg(long, value_enum, default_value_t, value_name = "FORM")]
     emit: Emit,
 
+    /// With `--emit asm`, leave out libraries, the runtime and data
+    #[arg(long, requires = "emit")]
+    own_code: bool,
+
     /// Write the NASM text to TEMP/NAME.asm, and stop
     #[arg(long, conflicts_with_all = ["emit", "run", "dbg"])]
     emit_asm: bool,
@@ -181,6 +185,10 @@ impl BuildArgs {
             return Ok(0);
         }
         let (bytes, kind, default) = match self.emit {
+            Emit::Asm if self.own_code => {
+                (optimised.own_assembly(&sources).into_bytes(), FileKind::Text, "-")
+            }
+            _ if self.own_code => return Err(Failure::usage("--own-code goes with `--emit asm`")),
             Emit::Asm => (optimised.assembly(&sources).into_bytes(), FileKind::Text, "-"),
             Emit::Ir => (optimised.ir().into_bytes(), FileKind::Text, "-"),
             Emit::Exe => {

@@ -79,6 +79,8 @@ pub fn run(mut args: RunArgs, cover: Option<&Path>) -> Outcome {
     if args.native {
         return native::run(&args.program, &args.machine);
     }
+    // A program that is built for gdb is never stored, so its paths can tell nobody anything.
+    args.machine.build.absolute_paths |= args.gdb.is_some() && args.program.is_absolute();
     let mut pacer = Pacer::new("running", args.machine.max_instructions);
     let (program, setup) =
         (args.machine.program(&args.program)?, args.machine.setup(&args.program));
@@ -102,7 +104,7 @@ pub fn run(mut args: RunArgs, cover: Option<&Path>) -> Outcome {
         pacer.hide();
     }
     if let Some(port) = args.gdb
-        && gdb::serve(&mut machine, port, pacer.limit())? == Farewell::Killed
+        && gdb::serve(&mut machine, &program, port, pacer.limit())? == Farewell::Killed
     {
         return Ok(128 + Signal::KILL.0);
     }

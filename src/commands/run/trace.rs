@@ -52,6 +52,10 @@ pub struct TraceFlags {
     #[arg(long, value_name = "START..END", value_parser = addresses)]
     trace_range: Vec<Range<u64>>,
 
+    /// Trace only the program's own functions, without libraries and the runtime
+    #[arg(long)]
+    trace_own_code: bool,
+
     /// Also trace what those functions and addresses call
     #[arg(long)]
     trace_callees: bool,
@@ -98,10 +102,12 @@ impl TraceFlags {
         let is_named_json =
             file.and_then(Path::extension).is_some_and(|end| end == "json" || end == "jsonl");
         let is_json = self.trace_format.map_or(is_named_json, |format| format == Format::Json);
+        let own =
+            self.trace_own_code.then(|| polyemu_tools::own_code(machine, &guest::is_own_source));
         let filter = Filter {
             window: self.trace_window.clone().unwrap_or(0..u64::MAX),
             functions: self.trace_function.clone(),
-            addresses: self.trace_range.clone(),
+            addresses: self.trace_range.iter().cloned().chain(own.into_iter().flatten()).collect(),
             callees: self.trace_callees,
         };
         let is_filtered = filter != Filter::default();

@@ -6,17 +6,17 @@ use std::process::Stdio;
 use super::*;
 use crate::support::POLYEMU;
 
-struct Session {
+pub struct Session {
     /// All that gdb printed.
-    transcript: String,
-    stdout: String,
-    status: i32,
+    pub transcript: String,
+    pub stdout: String,
+    pub status: i32,
 }
 
 impl Session {
     /// The parts must come in this order.
     #[track_caller]
-    fn shows(self, parts: &[&str]) -> Session {
+    pub fn shows(self, parts: &[&str]) -> Session {
         parts.iter().fold(self.transcript.as_str(), |rest, part| {
             let found = rest.split_once(part);
             found.unwrap_or_else(|| panic!("no {part:?} in its place in:\n{}", self.transcript)).1
@@ -26,7 +26,7 @@ impl Session {
 }
 
 /// gdb is given no file: it gets the program from the stub.
-fn debug(scratch: &Scratch, args: &[&str], commands: &[&str]) -> Session {
+pub fn debug(scratch: &Scratch, args: &[&str], commands: &[&str]) -> Session {
     let mut command = scratch.command(POLYEMU, &[&["run", "--gdb", "0"], args].concat());
     let mut stub =
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();

@@ -10,10 +10,12 @@ use polyemu_isa::symbols::SourceLine;
 
 pub use deadlock::describe_deadlock;
 pub(crate) use deadlock::describe_deadlock_with;
+pub(crate) use walk::live_frames;
 
 use crate::images::{Images, Space};
 use crate::text::{grouped, shortened};
 
+const MOST_FRAMES: usize = 200_000;
 /// Of a longer trace the middle is left out.
 const MOST_LINES: usize = 40;
 /// The longest cycle of calls that is seen as recursion.
@@ -72,21 +74,21 @@ impl Backtrace {
     }
 
     pub(crate) fn at(machine: &Machine, registers: &Registers, space: Space) -> Backtrace {
-        let (addresses, is_cut) = walk::walk(machine, registers, space);
+        let mut live = live_frames(machine, registers, space);
         let mut known = rustc_hash::FxHashMap::default();
         let mut frames: Vec<Frame> = Vec::new();
-        for (depth, (address, stack_pointer)) in addresses.into_iter().enumerate() {
-            let first = frames.len();
+        for (depth, frame) in live.by_ref().take(MOST_FRAMES).enumerate() {
+            let (first, address) = (frames.len(), frame.address);
             frames.extend_from_slice(
                 known.entry(address).or_insert_with(|| frames_at(address, space)),
             );
-            frames[first].is_misaligned = depth > 0 && stack_pointer % 16 != 0;
+            frames[first].is_misaligned = depth > 0 && !frame.stack_pointer().is_multiple_of(16);
         }
         // What calls `main` is the same for everybody.
         let main =
             frames.iter().rposition(|frame| matches!(&*frame.function, "main" | "main.main"));
         frames.truncate(main.map_or(usize::MAX, |it| it + 1));
-        Backtrace { frames, is_cut }
+        Backtrace { frames, is_cut: live.next().is_some() }
     }
 
     /// The calls that led to a run-time error of Turbo, Greyalien or SID, if the program has just

@@ -7,7 +7,6 @@ use polyemu_isa::symbols::{Caller, FrameRegisters};
 
 use crate::images::Space;
 
-const MOST_FRAMES: usize = 200_000;
 const WORDS_SEARCHED: u64 = 2048;
 /// How many instructions of a function are searched for a tail call.
 const LONGEST_WRAPPER: usize = 200;
@@ -19,29 +18,42 @@ struct Walker<'a> {
     space: Space<'a>,
 }
 
-/// For each frame, an address in the instruction that it is at, and its stack pointer; and whether
-/// there are more.
-pub fn walk(machine: &Machine, registers: &Registers, space: Space) -> (Vec<(u64, u64)>, bool) {
-    let walker = Walker { machine, space };
-    let mut frame: FrameRegisters = std::array::from_fn(|number| match number {
+/// A call that has not returned.
+#[derive(Clone, Copy)]
+pub struct LiveFrame {
+    /// Within the instruction that it is at.
+    pub address: u64,
+    pub registers: FrameRegisters,
+}
+
+impl LiveFrame {
+    pub fn stack_pointer(&self) -> u64 {
+        self.registers[RSP]
+    }
+}
+
+/// The innermost first.
+pub fn live_frames<'a>(
+    machine: &'a Machine,
+    registers: &Registers,
+    space: Space<'a>,
+) -> impl Iterator<Item = LiveFrame> + use<'a> {
+    let (walker, address) = (Walker { machine, space }, registers.rip);
+    let registers: FrameRegisters = std::array::from_fn(|number| match number {
         ..8 => registers.general[[0, 2, 1, 3, 6, 7, 5, 4][number]],
         RIP => registers.rip,
         _ => registers.general[number],
     });
-    let mut addresses = vec![(registers.rip, frame[RSP])];
-    while addresses.len() < MOST_FRAMES {
-        let (caller, back) = match walker.caller(addresses[addresses.len() - 1].0, &frame) {
-            Caller::None => return (addresses, false),
+    std::iter::successors(Some(LiveFrame { address, registers }), move |frame| {
+        let (registers, back) = match walker.caller(frame.address, &frame.registers) {
+            Caller::None => return None,
             Caller::Called(caller) => (caller, 1),
             Caller::Interrupted(caller) => (caller, 0),
         };
-        if (caller[RIP], caller[RSP]) == (frame[RIP], frame[RSP]) {
-            return (addresses, false);
-        }
-        frame = caller;
-        addresses.push((frame[RIP].wrapping_sub(back), frame[RSP]));
-    }
-    (addresses, true)
+        let has_moved =
+            (registers[RIP], registers[RSP]) != (frame.registers[RIP], frame.stack_pointer());
+        has_moved.then_some(LiveFrame { address: registers[RIP].wrapping_sub(back), registers })
+    })
 }
 
 impl Walker<'_> {

@@ -21,7 +21,7 @@ use rules::Thread;
 
 const ASSEMBLY_ENDINGS: [&str; 6] = [".asm", ".nasm", ".inc", ".s", ".S", ".as"];
 /// Our compiler's programs have one of these, also when they were built from `--emit asm`.
-const COMPILED_MARKS: [&str; 2] = ["rt.", "l2."];
+const COMPILED_MARKS: [&str; 3] = ["rt.", "l2.", "dstack_top"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Rule {

@@ -1,4 +1,4 @@
-//! What gdb asks about the program: its path, its auxiliary vector, and the ELF files that it has
+//! What gdb asks about the program: its path, its auxiliary vector, its memory map, and the ELF files that it has
 //! mapped. With these `target remote` is all it needs, even for a program built in memory. No
 //! other file is served.
 
@@ -66,6 +66,10 @@ impl HostIoOpen for Stub<'_> {
         }
         let (path, images) =
             (String::from_utf8_lossy(path), self.machine().images(self.machine().thread().process));
+        if path.starts_with("/proc/") && path.ends_with("/maps") {
+            self.open_files.push(self.machine().memory_map().into_bytes().into());
+            return Ok(self.open_files.len() as u32 - 1);
+        }
         // The dynamic linker knows a library by a link to it, such as libm.so.6 for libm.so.6.1.
         let is_linked_to = |image: &&polyemu_emulator::Image| {
             let rest = file_name(&image.path).strip_prefix(file_name(&path));

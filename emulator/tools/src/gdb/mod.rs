@@ -2,27 +2,27 @@
 
 mod description;
 mod files;
-mod motion;
+mod link;
+mod locals;
 mod registers;
 mod target;
-mod timeline;
 
-use std::convert::Infallible;
-use std::io::{self, BufRead, BufReader, BufWriter, Write};
-use std::marker::PhantomData;
+use std::io::{self, Write};
+
 use std::net::TcpStream;
 
 use gdbstub::common::Signal;
-use gdbstub::conn::{Connection, ConnectionExt};
-use gdbstub::stub::run_blocking::{BlockingEventLoop, Event, WaitForStopReasonError};
-use gdbstub::stub::{DisconnectReason, GdbStub, MultiThreadStopReason};
+
+use gdbstub::stub::state_machine::GdbStubStateMachine as State;
+use gdbstub::stub::{DisconnectReason, GdbStub, GdbStubError, MultiThreadStopReason};
 use gdbstub::target::ext::base::reverse_exec::ReplayLogPosition;
 use gdbstub::target::ext::breakpoints::WatchKind;
-use polyemu_emulator::{Ending, Machine, Until, Watchpoint};
+use gdbstub::target::ext::catch_syscalls::CatchSyscallPosition;
+use polyemu_emulator::{Ending, Machine, ThreadId, Watchpoint};
 
-use motion::{Halt, Motion, Traveller};
+use crate::debug::motion::{Halt, Motion, Traveller};
+use link::Link;
 use target::{Stub, tid};
-use timeline::Timeline;
 
 /// Large, because gdb reads whole libraries through the stub.
 const PACKET_SIZE: usize = 1 << 17;
@@ -31,6 +31,19 @@ const PACKET_SIZE: usize = 1 << 17;
 #[derive(Debug, thiserror::Error)]
 #[error("lost gdb: {0}")]
 pub struct Error(String);
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Error {
+        Error(error.to_string())
+    }
+}
+
+impl From<GdbStubError<std::convert::Infallible, io::Error>> for Error {
+    fn from(error: GdbStubError<std::convert::Infallible, io::Error>) -> Error {
+        let text = error.to_string();
+        Error(error.into_connection_error().map_or(text, |(cause, _)| cause.to_string()))
+    }
+}
 
 /// How gdb left.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,21 +57,19 @@ pub enum Farewell {
 pub fn serve(machine: &mut Machine, limit: u64, stream: TcpStream) -> Result<Farewell, Error> {
     let mut stub = Stub {
         program_path: program_path(machine),
-        traveller: Traveller { timeline: Timeline::new(machine), until: Until::default(), limit },
+        traveller: Traveller::new(machine, limit),
+        entered_call: None,
         motion: Motion::Continue,
         is_edited: false,
         has_shown_crash: false,
         open_files: Vec::new(),
     };
-    let link = Link::new(&stream).map_err(|error| Error(error.to_string()))?;
+    let link = Link::new(&stream)?;
     let gdb = GdbStub::builder(link)
         .packet_buffer_size(PACKET_SIZE)
         .build()
         .expect("it allocates its buffer");
-    let reason = gdb.run_blocking::<EventLoop>(&mut stub).map_err(|error| {
-        let text = error.to_string();
-        Error(error.into_connection_error().map_or(text, |(cause, _)| cause.to_string()))
-    })?;
+    let reason = stub.converse(gdb)?;
     stub.accept_edits();
     if reason != DisconnectReason::Kill {
         return Ok(Farewell::Detached);
@@ -82,6 +93,81 @@ fn program_path(machine: &Machine) -> String {
 type StopReason = MultiThreadStopReason<u64>;
 
 impl Stub<'_> {
+    fn converse(&mut self, gdb: GdbStub<Self, Link>) -> Result<DisconnectReason, Error> {
+        let mut state = gdb.run_state_machine(self)?;
+        loop {
+            state = match state {
+                State::Idle(mut gdb) => {
+                    let link = gdb.borrow_conn();
+                    while let Some(query) = link.take_packet("qGetTLSAddr:")? {
+                        link.answer(
+                            &self
+                                .local_address(&query)
+                                .map_or("E01".into(), |it| format!("{it:x}")),
+                        )?;
+                    }
+                    let byte = link.read()?;
+                    gdb.incoming_data(self, byte)?
+                }
+                State::Running(mut gdb) => match self.resume_until_input(gdb.borrow_conn())? {
+                    Some(reason) => gdb.report_stop(self, reason)?,
+                    None => {
+                        let byte = gdb.borrow_conn().read()?;
+                        gdb.incoming_data(self, byte)?
+                    }
+                },
+                State::CtrlCInterrupt(gdb) => {
+                    self.has_shown_crash = false;
+                    let reason = StopReason::SignalWithThread {
+                        tid: tid(self.machine().thread()),
+                        signal: Signal::SIGINT,
+                    };
+                    gdb.interrupt_handled(self, Some(reason))?
+                }
+                State::Disconnected(gdb) => return Ok(gdb.get_reason()),
+            };
+        }
+    }
+
+    fn resume_until_input(&mut self, link: &mut Link) -> io::Result<Option<StopReason>> {
+        self.accept_edits();
+        gdbstub::conn::Connection::flush(link)?;
+        loop {
+            if let Some(halt) = self.traveller.advance(&mut self.motion) {
+                return Ok(Some(self.stop_reason(halt)));
+            }
+            if link.has_input()? {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// `query` is `THREAD,OFFSET,LINK_MAP`, and a thread may be `pPROCESS.THREAD`.
+    fn local_address(&mut self, query: &str) -> Option<u64> {
+        let numbers =
+            query.split(',').map(|it| u64::from_str_radix(it.rsplit('.').next()?, 16).ok());
+        let [thread, offset, link_map] = numbers.collect::<Option<Vec<_>>>()?[..] else {
+            return None;
+        };
+        let thread = self.threads().into_iter().find(|it| u64::from(it.thread) == thread)?;
+        locals::block(self.traveller.timeline.machine, thread, link_map)?.checked_add(offset)
+    }
+
+    /// A call is noticed when it has been made. gdb wants to stop before it too, so the first time
+    /// the machine goes back.
+    fn call_position(&mut self, thread: ThreadId) -> CatchSyscallPosition {
+        let now = Some(self.traveller.timeline.now());
+        if std::mem::replace(&mut self.entered_call, now) == now {
+            self.entered_call = None;
+            return CatchSyscallPosition::Return;
+        }
+        let (until, mut back) =
+            (std::mem::take(&mut self.traveller.until), Motion::back(Some(thread)));
+        while self.traveller.advance(&mut back).is_none() {}
+        self.traveller.until = until;
+        CatchSyscallPosition::Entry
+    }
+
     fn accept_edits(&mut self) {
         if std::mem::take(&mut self.is_edited) {
             self.traveller.timeline.begin_anew();
@@ -108,6 +194,11 @@ impl Stub<'_> {
                 };
                 StopReason::Watch { tid: visible(running), kind, addr: addresses.start }
             }
+            Halt::Call(thread, number) => StopReason::CatchSyscall {
+                tid: Some(visible(thread)),
+                number,
+                position: self.call_position(thread),
+            },
             Halt::StartOfHistory => {
                 StopReason::ReplayLog { tid: Some(visible(running)), pos: ReplayLogPosition::Begin }
             }
@@ -130,98 +221,13 @@ fn signal_of(ending: &Ending) -> Signal {
         143, 20, 19, 17, 18, 21, 22, 16, 24, 25, 26, 27, 28, 23, 32, 12,
     ];
     match ending {
-        Ending::Killed(crash) => BY_LINUX_NUMBER
-            .get(usize::from(crash.signal.0))
-            .map_or(Signal::UNKNOWN, |&own| Signal(own)),
+        Ending::Killed(crash) => match crash.signal.0 {
+            ordinary @ ..32 => Signal(BY_LINUX_NUMBER[usize::from(ordinary)]),
+            32 => Signal::SIG32,
+            real_time @ 33..64 => Signal(Signal::SIG33.0 + real_time - 33),
+            _ => Signal::SIG64,
+        },
         Ending::Unsupported { .. } => Signal::SIGILL,
         _ => Signal::SIGKILL,
-    }
-}
-
-struct EventLoop<'a>(PhantomData<Stub<'a>>);
-
-impl<'a> BlockingEventLoop for EventLoop<'a> {
-    type Target = Stub<'a>;
-    type Connection = Link;
-    type StopReason = StopReason;
-
-    fn wait_for_stop_reason(
-        stub: &mut Stub<'a>,
-        link: &mut Link,
-    ) -> Result<Event<StopReason>, WaitForStopReasonError<Infallible, io::Error>> {
-        stub.accept_edits();
-        Connection::flush(link).map_err(WaitForStopReasonError::Connection)?;
-        loop {
-            if let Some(halt) = stub.traveller.advance(&mut stub.motion) {
-                return Ok(Event::TargetStopped(stub.stop_reason(halt)));
-            }
-            if link.peek().map_err(WaitForStopReasonError::Connection)?.is_some() {
-                return link
-                    .read()
-                    .map(Event::IncomingData)
-                    .map_err(WaitForStopReasonError::Connection);
-            }
-        }
-    }
-
-    fn on_interrupt(stub: &mut Stub<'a>) -> Result<Option<StopReason>, Infallible> {
-        stub.has_shown_crash = false;
-        Ok(Some(StopReason::SignalWithThread {
-            tid: tid(stub.machine().thread()),
-            signal: Signal::SIGINT,
-        }))
-    }
-}
-
-/// A buffered socket; gdbstub reads and writes single bytes.
-struct Link {
-    input: BufReader<TcpStream>,
-    output: BufWriter<TcpStream>,
-}
-
-impl Link {
-    fn new(stream: &TcpStream) -> io::Result<Link> {
-        stream.set_nodelay(true)?;
-        Ok(Link {
-            input: BufReader::new(stream.try_clone()?),
-            output: BufWriter::new(stream.try_clone()?),
-        })
-    }
-
-    fn next_byte(&mut self) -> io::Result<u8> {
-        self.input
-            .fill_buf()?
-            .first()
-            .copied()
-            .ok_or_else(|| io::Error::other("it closed the connection"))
-    }
-}
-
-impl Connection for Link {
-    type Error = io::Error;
-
-    fn write(&mut self, byte: u8) -> io::Result<()> {
-        self.output.write_all(&[byte])
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.output.flush()
-    }
-}
-
-impl ConnectionExt for Link {
-    fn read(&mut self) -> io::Result<u8> {
-        self.output.flush()?;
-        self.next_byte().inspect(|_| self.input.consume(1))
-    }
-
-    fn peek(&mut self) -> io::Result<Option<u8>> {
-        self.input.get_ref().set_nonblocking(true)?;
-        let byte = self.next_byte();
-        self.input.get_ref().set_nonblocking(false)?;
-        match byte {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(None),
-            byte => byte.map(Some),
-        }
     }
 }

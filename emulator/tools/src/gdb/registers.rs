@@ -20,11 +20,21 @@ impl Arch for Linux64 {
     type Usize = u64;
     type Registers = Context;
     type BreakpointKind = usize;
-    type RegId = ();
+    type RegId = Number;
 
     fn target_description_xml() -> Option<&'static str> {
         static XML: LazyLock<String> = LazyLock::new(super::description::xml);
         Some(&XML)
+    }
+}
+
+/// A register's place in the order.
+#[derive(Clone, Copy, Debug)]
+pub struct Number(usize);
+
+impl gdbstub::arch::RegId for Number {
+    fn from_raw_id(id: usize) -> Option<(Number, Option<std::num::NonZeroUsize>)> {
+        Some((Number(id), None))
     }
 }
 
@@ -33,6 +43,19 @@ impl Arch for Linux64 {
 pub struct Context(pub Registers, pub FloatRegisters, pub [u128; 16]);
 
 impl Context {
+    /// Gives the register's value and size.
+    pub fn replace(&mut self, number: Number, new: Option<&[u8]>) -> Option<(u128, usize)> {
+        let (mut numbers, mut old) = (0.., None);
+        self.visit(|value, size| {
+            if numbers.next() != Some(number.0) {
+                return value;
+            }
+            old = Some((value, size));
+            new.filter(|it| it.len() == size).map_or(value, little_endian)
+        });
+        old
+    }
+
     /// Passes each field's value and size through `change`, in order.
     fn visit(&mut self, mut change: impl FnMut(u128, usize) -> u128) {
         let Context(registers, floats, ymm_high) = self;

@@ -7,14 +7,16 @@ use gdbstub::common::{Signal, Tid};
 use gdbstub::target::ext::base::BaseOps;
 use gdbstub::target::ext::base::multithread::*;
 use gdbstub::target::ext::base::reverse_exec::*;
+use gdbstub::target::ext::base::single_register_access::*;
 use gdbstub::target::ext::breakpoints::*;
+use gdbstub::target::ext::catch_syscalls::*;
 use gdbstub::target::ext::monitor_cmd::{ConsoleOutput, MonitorCmd, MonitorCmdOps, outputln};
 use gdbstub::target::ext::{auxv, exec_file, host_io};
 use gdbstub::target::{Target, TargetError, TargetResult};
 use polyemu_emulator::{Machine, ThreadId, Watchpoint};
 
-use super::motion::{Motion, Traveller};
-use super::registers::{Context, Linux64};
+use super::registers::{Context, Linux64, Number};
+use crate::debug::motion::{Motion, Traveller};
 
 const PAGE: u64 = 4096;
 
@@ -26,6 +28,8 @@ pub struct Stub<'a> {
     pub is_edited: bool,
     /// gdb has been told of the program's violent end, and has not gone back since.
     pub has_shown_crash: bool,
+    /// The end of the system call whose start gdb has been told of.
+    pub entered_call: Option<u64>,
     pub program_path: String,
     pub open_files: Vec<Arc<[u8]>>,
 }
@@ -73,6 +77,7 @@ impl Target for Stub<'_> {
     supports! {
         support_breakpoints: BreakpointsOps,
         support_monitor_cmd: MonitorCmdOps,
+        support_catch_syscalls: CatchSyscallsOps,
         support_auxv: auxv::AuxvOps,
         support_exec_file: exec_file::ExecFileOps,
         support_host_io: host_io::HostIoOps,
@@ -120,6 +125,48 @@ impl MultiThreadBase for Stub<'_> {
     }
 
     supports!(support_resume: MultiThreadResumeOps);
+
+    fn support_single_register_access(&mut self) -> Option<SingleRegisterAccessOps<'_, Tid, Self>> {
+        Some(self)
+    }
+}
+
+/// lldb writes registers only so.
+impl SingleRegisterAccess<Tid> for Stub<'_> {
+    fn read_register(
+        &mut self,
+        id: Tid,
+        number: Number,
+        buffer: &mut [u8],
+    ) -> TargetResult<usize, Self> {
+        let mut context = Context::default();
+        self.read_registers(&mut context, id)?;
+        let (value, size) = context.replace(number, None).ok_or(())?;
+        buffer.get_mut(..size).ok_or(())?.copy_from_slice(&value.to_le_bytes()[..size]);
+        Ok(size)
+    }
+
+    fn write_register(&mut self, id: Tid, number: Number, bytes: &[u8]) -> TargetResult<(), Self> {
+        let mut context = Context::default();
+        self.read_registers(&mut context, id)?;
+        context.replace(number, Some(bytes)).filter(|old| old.1 == bytes.len()).ok_or(())?;
+        self.write_registers(&context, id)
+    }
+}
+
+impl CatchSyscalls for Stub<'_> {
+    fn enable_catch_syscalls(
+        &mut self,
+        numbers: Option<SyscallNumbers<u64>>,
+    ) -> TargetResult<(), Self> {
+        self.traveller.caught_calls = Some(numbers.into_iter().flatten().collect());
+        Ok(())
+    }
+
+    fn disable_catch_syscalls(&mut self) -> TargetResult<(), Self> {
+        self.traveller.caught_calls = None;
+        Ok(())
+    }
 }
 
 impl MultiThreadResume for Stub<'_> {

@@ -118,3 +118,9 @@ fn describe(text: &mut String, kernel: &Kernel, space: &Space, range: Range<u64>
     let set: String = flags.iter().filter(|flag| flag.1).map(|flag| flag.0).collect();
     let _ = writeln!(text, "VmFlags: {set}");
 }
+
+impl Kernel {
+    pub fn memory_map(&self) -> String {
+        maps(self, self.current.process, false)
+    }
+}

@@ -35,6 +35,10 @@ impl<'a> Timeline<'a> {
         *self.snapshots.keys().next().expect("the first snapshot is never dropped")
     }
 
+    pub fn since_snapshot(&self) -> u64 {
+        self.now() - self.snapshots.range(..=self.now()).next_back().map_or(0, |it| *it.0)
+    }
+
     /// After the debugger has changed the state: no replay would lead here, or on from here to
     /// what happened before.
     pub fn begin_anew(&mut self) {
