@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use polyemu_api::{Setup, paths};
-use polyemu_emulator::FileTimes;
+use polyemu_emulator::{FileTimes, Mount};
 
 /// It stands for `--schedule` where a test tool owns the command line. The program never sees it.
 pub const SCHEDULE_VARIABLE: &str = "POLYEMU_SCHEDULE";
@@ -68,8 +68,8 @@ fn named_in_tmp(words: &[String]) -> BTreeSet<PathBuf> {
     entries.filter(|entry| entry.is_dir() || entry.is_file()).collect()
 }
 
-/// `program` is its path on the host.
-pub fn share(mut setup: Setup, program: &Path) -> Setup {
+/// `program` is its path on the host. What is `granted` is mounted by the caller.
+pub fn share(mut setup: Setup, program: &Path, granted: &[Mount]) -> Setup {
     let here = std::env::current_dir().unwrap_or_default();
     let program = std::path::absolute(program).unwrap_or_default();
     let mut writable = project_folders(&program.canonicalize().unwrap_or(program.clone()));
@@ -81,10 +81,12 @@ pub fn share(mut setup: Setup, program: &Path) -> Setup {
         words.chain(writable.iter().chain([&program]).map(|it| it.to_string_lossy().into()));
     let words: Vec<String> =
         words.chain(std::env::vars_os().map(|it| it.1.to_string_lossy().into())).collect();
-    for entry in named_in_tmp(&words)
-        .into_iter()
-        .filter(|it| !writable.iter().any(|folder| it.starts_with(folder)))
-    {
+    let is_granted = |entry: &Path| {
+        let others =
+            granted.iter().filter(|it| Path::new(&it.guest) == entry).map(|_| entry.to_owned());
+        writable.iter().cloned().chain(others).any(|folder| entry.starts_with(folder))
+    };
+    for entry in named_in_tmp(&words).into_iter().filter(|it| !is_granted(it)) {
         setup = setup.dir(&entry, paths::guest_form(&entry), false);
     }
     for folder in &writable {

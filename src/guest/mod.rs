@@ -157,7 +157,7 @@ impl MachineFlags {
     pub fn setup(&self, path: &Path) -> Setup {
         let mut setup = Setup::new().args(self.arguments.iter().map(|it| it.as_encoded_bytes()));
         setup = match self.as_exec {
-            true => host::share(setup, &self.find(path)),
+            true => host::share(setup, &self.find(path), &self.mounts),
             false => setup.dir(".", WORKING_DIRECTORY, true),
         };
         for (name, value) in self.variables() {

@@ -3,12 +3,13 @@
 mod layout;
 mod screen;
 
-use std::io::{self, IsTerminal, Read, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
 use crossterm::event::{KeyCode, KeyModifiers};
+use polyemu_emulator::Terminal;
 use polyemu_tools::debug::{Output, Pane, Stepper, Stride};
 
 use crate::failure::{Failure, Outcome};
@@ -50,13 +51,11 @@ pub fn execute(mut args: DebugArgs) -> Outcome {
         return Err(Failure::usage("`debug` needs a terminal; `run --trace` writes to a file"));
     }
     let output = Output::default();
-    setup.config.terminal = None;
+    setup.config.terminal =
+        io::stdin().is_terminal().then(|| Box::new(Keyboard(output.clone())) as _);
+    setup.options.live_stdin = false;
     (setup.config.stdout, setup.config.stderr) =
         (Box::new(Capture(output.clone())), Box::new(Capture(output.clone())));
-    if io::stdin().is_terminal() {
-        setup.config.stdin =
-            Box::new(Keyboard { typed: Default::default(), output: output.clone() });
-    }
     let mut machine = args.machine.load(&program, setup)?;
     let limit = args.machine.max_instructions.unwrap_or(u64::MAX);
     let mut stepper =
@@ -154,19 +153,27 @@ impl Write for Capture {
     }
 }
 
-/// The program's input, asked for a line at a time.
-struct Keyboard {
-    typed: io::Cursor<String>,
-    output: Output,
-}
+/// The program's terminal. Its input is asked for a line at a time, and echoed to this output.
+struct Keyboard(Output);
 
-impl Read for Keyboard {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.typed.position() == self.typed.get_ref().len() as u64 {
-            let line = screen::ask("The program reads a line (Esc ends its input): ")?;
-            self.typed = io::Cursor::new(line.map(|it| it + "\n").unwrap_or_default());
-            self.output.borrow_mut().extend(self.typed.get_ref().bytes());
+impl Terminal for Keyboard {
+    fn read(&mut self, timeout: Option<Duration>) -> Option<Vec<u8>> {
+        if timeout == Some(Duration::ZERO) {
+            return None;
         }
-        self.typed.read(buffer)
+        let line = screen::ask("The program reads a line (Esc gives none): ").ok().flatten();
+        let line = line.map(|it| (it + "\n").into_bytes());
+        self.0.borrow_mut().extend(line.iter().flatten());
+        line.or(timeout.is_none().then(Vec::new))
+    }
+
+    fn set_raw(&mut self, _: bool) {}
+
+    fn size(&self) -> (u16, u16) {
+        (80, 24)
+    }
+
+    fn shows(&self, _: usize) -> bool {
+        true
     }
 }

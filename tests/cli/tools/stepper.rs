@@ -21,7 +21,7 @@ fn it_steps_by_line_and_call_in_both_directions() {
     let terminal = start(&scratch, "variables.turbo");
     terminal.wait_for("main (variables.turbo:12)");
     step(&terminal, "s", &["count (variables.turbo:2)", "n = 5", "is_even = false"]);
-    step(&terminal, "nnnn", &["count (variables.turbo:6)", "inner = 11"]);
+    step(&terminal, "nnnn", &["count (variables.turbo:6)", "inner = 11", "\n 11 "]);
     step(&terminal, "s", &["count (variables.turbo:2)", "*n = 4"]);
     step(&terminal, "S", &["count (variables.turbo:6)", "*n = 5"]);
     step(&terminal, "N", &["count (variables.turbo:5)"]);

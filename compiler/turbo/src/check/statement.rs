@@ -223,6 +223,10 @@ impl<'a> Checker<'_, 'a> {
         let (start, end) = (self.expect(start, &int), self.expect(end, &int));
         let scope = self.scopes.open();
         let (counter, limit) = (self.declare(name, int.clone()), self.temporary(&int));
+        self.names
+            .last_mut()
+            .into_iter()
+            .for_each(|it| it.scope = Span { start: end.span.end, ..body.end });
         out.extend([start.stored_in(counter), end.stored_in(limit)].map(Statement::Evaluate));
         let (body, _) = self.loop_body(body);
         self.scopes.close(scope);
