@@ -108,7 +108,7 @@ fn ps_lists_every_process() {
     let script = "sleep 9 & sleep 1; /bin/ps -eo pid,ppid,stat,args; kill $!";
     emulate(&Scratch::new(), &[], &["/bin/sh", "-c", script])
         .succeeds()
-        .stdout_has("    1     0 Ss   [init]\n".trim_start())
+        .stdout_has("1       0 Ss   [init]\n")
         .stdout_has("101     100 S    sleep 9\n");
 }
 
