@@ -4,6 +4,7 @@ pub mod disasm;
 pub mod dwarf;
 pub mod elf;
 pub mod encoder;
+pub mod encoding;
 pub mod linux;
 pub mod object;
 mod printer;

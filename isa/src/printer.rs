@@ -7,6 +7,8 @@ use iced_x86::{
     ConstantOffsets, Formatter, Instruction, NasmFormatter, OpKind, SymbolResolver, SymbolResult,
 };
 
+use crate::encoding;
+
 /// A part of an instruction that can hold an address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Field {
@@ -109,7 +111,7 @@ impl Printer {
         }
         // Only what the CPU sign-extends reads better as a negative number.
         self.formatter.options_mut().set_signed_immediate_operands(is_signed);
-        let mut text = String::new();
+        let mut text = encoding::prefix(instruction).to_owned();
         self.formatter.format(instruction, &mut text);
         text
     }

@@ -84,7 +84,7 @@ impl<'a> Listing<'a> {
         let ends = self.starts[1..].iter().chain([&self.addresses.end]);
         self.starts.iter().zip(ends).flat_map(|(&start, &end)| {
             let bytes = self.image.bytes(self.region, start..end);
-            let mut decoder = Decoder::with_ip(64, bytes, start, DecoderOptions::NONE);
+            let mut decoder = Decoder::with_ip(64, bytes, start, DecoderOptions::MPX);
             std::iter::from_fn(move || {
                 let position = Some(decoder.position()).filter(|&it| it < bytes.len())?;
                 let instruction = decoder.decode();

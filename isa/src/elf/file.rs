@@ -2,8 +2,8 @@
 
 use elf::abi;
 
-use super::{FormatError, Record, StringTable, SymbolEntry, SymbolTable};
-use crate::object::SectionKind;
+use super::{Attributes, FormatError, Record, StringTable, SymbolEntry, SymbolTable};
+use crate::object::{SectionId, SectionKind};
 
 pub const HEADER_SIZE: u64 = 64;
 pub const SEGMENT_HEADER_SIZE: u64 = 56;
@@ -44,7 +44,7 @@ pub fn write_executable(
     symbols: SymbolTable,
 ) -> Result<Vec<u8>, FormatError> {
     sections.extend(symbols.into_sections());
-    write(abi::ET_EXEC, entry, segments, sections)
+    write(abi::ET_EXEC, entry, segments, sections, &Attributes::default())
 }
 
 pub(super) fn write(
@@ -52,6 +52,7 @@ pub(super) fn write(
     entry: u64,
     segments: &[Segment],
     mut sections: Vec<OutputSection>,
+    attributes: &Attributes,
 ) -> Result<Vec<u8>, FormatError> {
     let count = sections.len() + 2;
     if count >= usize::from(abi::SHN_LORESERVE) {
@@ -69,7 +70,7 @@ pub(super) fn write(
         file.u64(segment.file_size).u64(segment.memory_size).u64(segment.alignment);
     }
     let mut headers = vec![0; SECTION_HEADER_SIZE.into()];
-    for (section, name) in sections.iter().zip(name_offsets) {
+    for ((section, name), id) in sections.iter().zip(name_offsets).zip((0..).map(SectionId)) {
         let aligned = (file.len() as u64).next_multiple_of(section.alignment.clamp(1, 16));
         let offset = section.offset.unwrap_or(aligned);
         if !section.kind.zeroed {
@@ -77,8 +78,14 @@ pub(super) fn write(
             file.extend_from_slice(&section.data);
         }
         let (section_type, entry_size, linked) = section.format();
+        let given = attributes.sections.get(&id).copied().unwrap_or_default();
+        let section_type = given.section_type.unwrap_or(section_type);
+        let entry_size = if given.entry_size == 0 { entry_size } else { given.entry_size };
         let link = linked.and_then(|name| sections.iter().rposition(|other| other.name == name));
-        headers.u32(name).u32(section_type).u64(section.flags(section_type));
+        headers
+            .u32(name)
+            .u32(section_type)
+            .u64(section.flags(section_type) | u64::from(given.flags));
         headers.u64(section.address).u64(offset).u64(section.size);
         headers.u32(link.map_or(0, |index| index as u32 + 1)).u32(section.info);
         headers.u64(section.alignment).u64(entry_size);
@@ -86,7 +93,7 @@ pub(super) fn write(
     file.resize(file.len().next_multiple_of(8), 0);
 
     let mut header = abi::ELFMAGIC.to_vec();
-    header.extend([abi::ELFCLASS64, abi::ELFDATA2LSB, abi::EV_CURRENT, abi::ELFOSABI_SYSV]);
+    header.extend([abi::ELFCLASS64, abi::ELFDATA2LSB, abi::EV_CURRENT, attributes.os_abi]);
     header.u64(0).u16(file_type).u16(abi::EM_X86_64).u32(abi::EV_CURRENT.into()).u64(entry);
     let has_segments = u64::from(!segments.is_empty());
     header.u64(HEADER_SIZE * has_segments).u64(file.len() as u64).u32(0).u16(HEADER_SIZE as u16);

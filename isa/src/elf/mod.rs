@@ -1,5 +1,6 @@
 //! ELF64 for x86-64: writing files, and reading relocatable ones into the object model.
 
+mod attributes;
 mod file;
 mod read;
 mod relocatable;
@@ -8,9 +9,10 @@ mod thread_local;
 
 use elf::abi;
 
+pub use attributes::{Attributes, SectionAttributes, SymbolAttributes};
 pub use file::{HEADER_SIZE, OutputSection, SEGMENT_HEADER_SIZE, Segment, write_executable};
 pub use read::{ElfFile, FormatError, open, read_relocatable};
-pub use relocatable::write_relocatable;
+pub use relocatable::{write_relocatable, write_relocatable_with};
 pub use tables::{Record, StringTable, SymbolEntry, SymbolTable, relocation_entry};
 
 use crate::object::{Binding, RelocationKind, SymbolKind};

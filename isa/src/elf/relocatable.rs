@@ -3,24 +3,32 @@
 use elf::abi;
 
 use super::{
-    FormatError, OutputSection, RELOCATION_TYPES, SymbolEntry, SymbolTable, file, relocation_entry,
-    to_number,
+    Attributes, FormatError, OutputSection, RELOCATION_TYPES, SymbolEntry, SymbolTable, file,
+    relocation_entry, to_number,
 };
 use crate::dwarf;
-use crate::object::{Binding, Definition, Object, Target};
+use crate::object::{Binding, Definition, Object, SymbolId, Target};
 
 /// Without this section, other linkers make the stack executable.
 const STACK_NOTE: &str = ".note.GNU-stack";
 
 pub fn write_relocatable(object: &Object) -> Result<Vec<u8>, FormatError> {
-    let mut object = object.clone();
-    dwarf::describe(&mut object, |_| true);
+    write_relocatable_with(object.clone(), &Attributes::default())
+}
+
+pub fn write_relocatable_with(
+    mut object: Object,
+    attributes: &Attributes,
+) -> Result<Vec<u8>, FormatError> {
+    if !attributes.omits_debug_data {
+        dwarf::describe(&mut object, |_| true);
+    }
 
     let mut symbols = SymbolTable::default();
     symbols.add_file(&object.name);
     let section_symbols: Vec<u32> =
         (1..=object.sections.len()).map(|index| symbols.add_section(index as u16)).collect();
-    let symbol_indexes = add_symbols(&object, &mut symbols);
+    let symbol_indexes = add_symbols(&object, attributes, &mut symbols);
 
     let (mut sections, mut relocation_sections) = (vec![], vec![]);
     for (index, section) in (1..).zip(object.sections) {
@@ -42,15 +50,15 @@ pub fn write_relocatable(object: &Object) -> Result<Vec<u8>, FormatError> {
             OutputSection::new(&section.name, section.kind, section.alignment, section.data);
         sections.push(OutputSection { size, ..output });
     }
-    if sections.iter().all(|section| section.name != STACK_NOTE) {
+    if !attributes.omits_stack_note && sections.iter().all(|section| section.name != STACK_NOTE) {
         sections.push(OutputSection::unloaded(STACK_NOTE, 1, vec![]));
     }
     sections.extend(relocation_sections.into_iter().chain(symbols.into_sections()));
-    file::write(abi::ET_REL, 0, &[], sections)
+    file::write(abi::ET_REL, 0, &[], sections, attributes)
 }
 
 /// Returns the index in `table` of each of the object's symbols.
-fn add_symbols(object: &Object, table: &mut SymbolTable) -> Vec<u32> {
+fn add_symbols(object: &Object, attributes: &Attributes, table: &mut SymbolTable) -> Vec<u32> {
     let mut entries: Vec<_> = (object.symbols.iter().enumerate())
         .map(|(id, symbol)| {
             let (section, value) = match symbol.definition {
@@ -69,7 +77,8 @@ fn add_symbols(object: &Object, table: &mut SymbolTable) -> Vec<u32> {
     entries.sort_by_key(|(_, entry)| entry.binding != Binding::Local);
     let mut indexes = vec![0; entries.len()];
     for (id, entry) in entries {
-        indexes[id] = table.add(entry);
+        let attributes = attributes.symbols.get(&SymbolId(id as u32));
+        indexes[id] = table.add_with(entry, attributes.copied().unwrap_or_default());
     }
     indexes
 }

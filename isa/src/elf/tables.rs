@@ -2,7 +2,7 @@
 
 use elf::abi;
 
-use super::{BINDINGS, OutputSection, SYMBOL_TYPES, to_number};
+use super::{BINDINGS, OutputSection, SYMBOL_TYPES, SymbolAttributes, to_number};
 use crate::object::{Binding, Symbol, SymbolKind};
 
 /// Appends little-endian fields.
@@ -93,7 +93,7 @@ impl Default for SymbolTable {
 impl SymbolTable {
     /// Returns the symbol's index.
     pub fn add(&mut self, symbol: SymbolEntry) -> u32 {
-        self.add_typed(symbol, to_number(SYMBOL_TYPES, symbol.kind))
+        self.add_with(symbol, SymbolAttributes::default())
     }
 
     pub(super) fn add_file(&mut self, name: &str) -> u32 {
@@ -112,15 +112,17 @@ impl SymbolTable {
 
     fn add_marker(&mut self, name: &str, section: u16, number: u8) -> u32 {
         let (binding, kind) = (Binding::Local, SymbolKind::Label);
-        self.add_typed(SymbolEntry { name, binding, kind, section, value: 0, size: 0 }, number)
+        let attributes = SymbolAttributes { symbol_type: Some(number), visibility: 0 };
+        self.add_with(SymbolEntry { name, binding, kind, section, value: 0, size: 0 }, attributes)
     }
 
-    fn add_typed(&mut self, symbol: SymbolEntry, number: u8) -> u32 {
+    pub(super) fn add_with(&mut self, symbol: SymbolEntry, attributes: SymbolAttributes) -> u32 {
+        let number = attributes.symbol_type.unwrap_or(to_number(SYMBOL_TYPES, symbol.kind));
         let index = self.entries.len() as u64 / SymbolEntry::SIZE;
         let info = to_number(BINDINGS, symbol.binding) << 4 | number;
         self.locals += u32::from(symbol.binding == Binding::Local);
-        self.entries.u32(self.strings.add(symbol.name)).u16(info.into()).u16(symbol.section);
-        self.entries.u64(symbol.value).u64(symbol.size);
+        self.entries.u32(self.strings.add(symbol.name)).extend([info, attributes.visibility]);
+        self.entries.u16(symbol.section).u64(symbol.value).u64(symbol.size);
         index as u32
     }
 }
