@@ -1,21 +1,24 @@
 //! What all phases share, and what lasts from pass to pass.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::rc::Rc;
 
-use indexmap::IndexMap;
-use polyemu_diagnostics::{Diagnostic, FileId, MAX_ERRORS, ReadError, SourceMap, Span};
+use indexmap::{IndexMap, IndexSet};
+use polyemu_diagnostics::{Diagnostic, FileId, MAX_ERRORS, Severity, SourceMap, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::files::Renumbering;
+use super::float::FloatMode;
 use super::lexer::Token;
-use super::limits::{Budget, MAX_OUTPUT};
+use super::limits::Budget;
 use super::listing::Listing;
 use super::names::{Name, Names};
 use super::padding::Padding;
 use super::sections::Sections;
-use super::symbols::{Place, Symbols};
-use super::{Options, Result};
+use super::symbols::{Mangling, Place, Symbols};
+use super::warnings::{Class, Warnings};
+use super::{Options, Result, Settings};
 
 /// How many uses and includes an error shows at each end of a long chain.
 const SHOWN_ORIGINS: usize = 3;
@@ -36,6 +39,9 @@ pub struct Expansion {
 pub struct Context<'a> {
     pub sources: &'a mut SourceMap,
     pub options: &'a Options,
+    pub settings: &'a Settings,
+    /// The lines that the command line stands for.
+    pub prelude: Option<Span>,
     pub names: Names,
     pub symbols: Symbols,
     pub sections: Sections,
@@ -50,6 +56,14 @@ pub struct Context<'a> {
     pub scope: Option<Name>,
     /// What `align` pads with.
     pub padding: Padding,
+    pub float_mode: FloatMode,
+    pub mangling: Mangling,
+    pub os_abi: u8,
+    /// Those of the current line, and of the command line.
+    pub warnings: Warnings,
+    pub initial_warnings: Warnings,
+    /// Only the preprocessor's messages are wanted, and it is not at work.
+    pub is_muted: bool,
     /// From 1.
     pub pass: u32,
     /// The labels have settled, so this pass writes bytes and reports errors in values.
@@ -63,18 +77,36 @@ pub struct Context<'a> {
     /// The errors, with their repetitions.
     pub failures: usize,
     reported: FxHashSet<Span>,
-    included: FxHashMap<PathBuf, FileId>,
+    pub dependencies: IndexSet<PathBuf>,
+    pub renumberings: BTreeMap<Span, Renumbering>,
+    pub included: FxHashMap<PathBuf, FileId>,
     pub binary_inputs: IndexMap<PathBuf, Rc<[u8]>>,
 }
 
 impl<'a> Context<'a> {
-    pub fn new(sources: &'a mut SourceMap, options: &'a Options) -> Context<'a> {
+    pub fn new(
+        sources: &'a mut SourceMap,
+        options: &'a Options,
+        settings: &'a Settings,
+    ) -> Context<'a> {
+        let mut warnings = Warnings::default();
+        let controls = settings.is_strict.then_some("-slip").into_iter();
+        for control in controls.chain(settings.warnings.iter().map(String::as_str)) {
+            warnings.apply(control, Warnings::default());
+        }
+        let prelude =
+            Some(settings.prelude.join("\n")).filter(|text| !text.is_empty()).map(|text| {
+                let file = sources.add("<command line>", text);
+                Span::new(file, 0..sources.file(file).text().len())
+            });
         Context {
             sources,
             options,
+            settings,
+            prelude,
             names: Names::default(),
             symbols: Symbols::default(),
-            sections: Sections::new(options.format),
+            sections: Sections::new(options.format, settings.is_strict),
             budget: Budget::default(),
             listing: None,
             expansions: vec![],
@@ -82,6 +114,12 @@ impl<'a> Context<'a> {
             here: Place::default(),
             scope: None,
             padding: Padding::PLAIN,
+            float_mode: FloatMode::default(),
+            mangling: Mangling::default(),
+            os_abi: 0,
+            warnings,
+            initial_warnings: warnings,
+            is_muted: false,
             pass: 0,
             is_final: false,
             has_long_jumps: false,
@@ -90,9 +128,34 @@ impl<'a> Context<'a> {
             error_count: 0,
             failures: 0,
             reported: FxHashSet::default(),
+            dependencies: IndexSet::new(),
+            renumberings: BTreeMap::new(),
             included: FxHashMap::default(),
             binary_inputs: IndexMap::new(),
         }
+    }
+
+    pub fn start_pass(&mut self) {
+        self.pass += 1;
+        self.budget.start_pass();
+        self.warnings = self.initial_warnings;
+    }
+
+    /// Whether the text will be read again, perhaps with other branches taken.
+    pub fn is_provisional(&self) -> bool {
+        self.must_reread && !self.is_final
+    }
+
+    /// Reports `warning` as the user wants its class to be.
+    pub fn warn(&mut self, class: Class, mut warning: Diagnostic) {
+        if self.warnings.is_silenced(class) || self.is_provisional() || self.is_muted {
+            return;
+        }
+        let is_error = self.warnings.is_error(class);
+        warning.severity = if is_error { Severity::Error } else { Severity::Warning };
+        warning.message +=
+            &format!(" [-w+{}{}]", if is_error { "error=" } else { "" }, class.name());
+        self.report(warning);
     }
 
     /// Records a message about the current line. A line that is expanded often is reported once.
@@ -124,10 +187,14 @@ impl<'a> Context<'a> {
         self.diagnostics.push(diagnostic);
     }
 
-    /// Counts `tokens` as expanded, and long ones as several.
-    pub fn charge(&mut self, tokens: &[Token], span: Span) -> Result<()> {
+    /// What `tokens` count for when they are expanded: long ones as several.
+    pub fn weigh(&self, tokens: &[Token]) -> usize {
         let bytes: usize = tokens.iter().map(|token| self.names.text(token.text).len()).sum();
-        self.budget.expand(1 + tokens.len() + bytes / 8, span)
+        tokens.len().max(1) + bytes / 16
+    }
+
+    pub fn charge(&mut self, tokens: &[Token], span: Span) -> Result<()> {
+        self.budget.expand(self.weigh(tokens), span)
     }
 
     /// Drops what reading the text again will give anew.
@@ -135,56 +202,13 @@ impl<'a> Context<'a> {
         self.diagnostics.clear();
         self.reported.clear();
         self.expansions.clear();
-        (self.scope, self.padding) = (None, Padding::PLAIN);
+        self.renumberings.clear();
+        (self.scope, self.padding, self.float_mode) = (None, Padding::PLAIN, FloatMode::default());
         self.listing = (self.is_final && self.options.listing).then(Listing::default);
     }
 
     /// The place in the user's own text that stands for `span` of the current line.
     pub fn visible_span(&self, span: Span) -> Span {
         self.origin.and_then(|index| self.expansions[index as usize].outermost_use).unwrap_or(span)
-    }
-
-    /// Looks where NASM does, and then beside the file that asks.
-    fn find_file(&self, name: &[u8], span: Span) -> Result<PathBuf> {
-        let name = String::from_utf8_lossy(name);
-        let beside = self.sources.file(span.file).path().and_then(Path::parent);
-        let folders = self.options.include_dirs.iter().map(PathBuf::as_path);
-        let mut paths = [self.sources.folder()].into_iter().chain(folders).chain(beside);
-        let found = paths.find_map(|folder| polyemu_diagnostics::find_file(folder, &name));
-        found.ok_or_else(|| {
-            Diagnostic::error(span, format!("cannot find the file `{name}`")).help(
-                "it is looked for in the working folder, each `-I` folder, and beside this file",
-            )
-        })
-    }
-
-    pub fn load_source(&mut self, name: &[u8], span: Span) -> Result<FileId> {
-        let path = self.find_file(name, span)?;
-        if let Some(&file) = self.included.get(&path) {
-            return Ok(file);
-        }
-        let file =
-            self.sources.load(&path).map_err(|it| Diagnostic::error(span, it.to_string()))?;
-        self.included.insert(path, file);
-        Ok(file)
-    }
-
-    pub fn load_binary(&mut self, name: &[u8], span: Span) -> Result<Rc<[u8]>> {
-        let path = self.find_file(name, span)?;
-        if let Some(bytes) = self.binary_inputs.get(&path) {
-            return Ok(bytes.clone());
-        }
-        let mut bytes = vec![];
-        let read = |file: std::fs::File| file.take(MAX_OUTPUT + 1).read_to_end(&mut bytes);
-        polyemu_diagnostics::note_input(&path);
-        let cause = match std::fs::File::open(&path).and_then(read) {
-            Ok(size) if size as u64 <= MAX_OUTPUT => {
-                return Ok(self.binary_inputs.entry(path).or_insert(bytes.into()).clone());
-            }
-            Ok(_) => std::io::Error::other(format!("it is larger than {} MiB", MAX_OUTPUT >> 20)),
-            Err(cause) => cause,
-        };
-        let name = String::from_utf8_lossy(name).into_owned();
-        Err(Diagnostic::error(span, ReadError { name, cause }.to_string()))
     }
 }

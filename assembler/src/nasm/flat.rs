@@ -3,6 +3,7 @@
 use polyemu_isa::object::{Definition, Object, Relocation, RelocationKind, Section, Target};
 
 use super::limits::MAX_OUTPUT;
+use super::placement::{Placement, too_far};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Flat {
@@ -20,51 +21,53 @@ pub fn flatten(
     origin: u64,
     resolve: impl Fn(&str) -> Option<u64>,
 ) -> Result<Flat, String> {
-    place(object, origin, &[], &resolve)
+    let mut placements = vec![Placement::default(); object.sections.len()];
+    let mut sections: Vec<_> = object.sections.iter().zip(&mut placements).collect();
+    sections.sort_by_key(|(section, _)| section.kind.zeroed);
+    let mut end = origin;
+    for (section, placement) in sections {
+        let start = end.checked_next_multiple_of(section.alignment);
+        end = start
+            .and_then(|it| it.checked_add(section.size()))
+            .ok_or_else(|| too_far(&section.name))?;
+        *placement = Placement { stored: end - section.size(), running: end - section.size() };
+    }
+    let (bytes, overflows) = join(object, origin, &placements, &resolve)?;
+    let addresses = placements.iter().map(|placement| placement.running).collect();
+    overflows.into_iter().next().map_or(Ok(Flat { bytes, addresses, size: end - origin }), Err)
 }
 
-/// `starts` may fix the address of a section.
-pub(super) fn place(
+/// The bytes from `origin` on, and a message for each address that had to be cut short.
+pub(super) fn join(
     object: &Object,
     origin: u64,
-    starts: &[Option<u64>],
+    placements: &[Placement],
     resolve: &dyn Fn(&str) -> Option<u64>,
-) -> Result<Flat, String> {
-    let mut flat = Flat { bytes: vec![], addresses: vec![0; object.sections.len()], size: 0 };
-    let mut sections: Vec<_> = object.sections.iter().enumerate().collect();
-    sections.sort_by_key(|(_, section)| section.kind.zeroed);
-    for (index, section) in sections {
-        let too_high = || format!("section {} lies too far from the start", section.name);
-        let end = origin.checked_add(flat.size).ok_or_else(too_high)?;
-        let start = starts.get(index).copied().flatten();
-        let address =
-            start.or(end.checked_next_multiple_of(section.alignment)).ok_or_else(too_high)?;
-        flat.addresses[index] = address;
-        if address < end && !section.kind.zeroed {
-            return Err(format!(
-                "section {} starts before the end of the one above it",
-                section.name
-            ));
-        }
-        let offset = address.saturating_sub(origin);
-        flat.size = flat.size.max(offset.checked_add(section.size()).ok_or_else(too_high)?);
-        if !section.data.is_empty() {
-            if flat.size > 2 * MAX_OUTPUT {
-                return Err(too_high());
-            }
-            flat.bytes.resize(offset as usize, 0);
-            flat.bytes.extend(&section.data);
-        }
-    }
-    for (section, &address) in object.sections.iter().zip(&flat.addresses) {
+) -> Result<(Vec<u8>, Vec<String>), String> {
+    let (mut bytes, mut overflows) = (vec![], vec![]);
+    let addresses: Vec<_> = placements.iter().map(|placement| placement.running).collect();
+    for (section, placement) in
+        object.sections.iter().zip(placements).filter(|it| !it.0.data.is_empty())
+    {
+        let offset = placement.stored.checked_sub(origin);
+        let end = offset.and_then(|offset| offset.checked_add(section.size()));
+        let end = end.filter(|&end| end <= 2 * MAX_OUTPUT).ok_or_else(|| too_far(&section.name))?
+            as usize;
+        bytes.resize(end.max(bytes.len()), 0);
+        let own = &mut bytes[end - section.data.len()..end];
+        own.copy_from_slice(&section.data);
         for field in &section.relocations {
-            let value = value(object, &flat.addresses, field, address, resolve)
+            let value = value(object, &addresses, field, placement.running, resolve)
                 .map_err(|message| at(object, section, field, &message))?;
-            let (offset, size) = ((address - origin + field.offset) as usize, field.kind.size());
-            flat.bytes[offset..][..size].copy_from_slice(&value.to_le_bytes()[..size]);
+            let size = field.kind.size();
+            own[field.offset as usize..][..size].copy_from_slice(&value.to_le_bytes()[..size]);
+            if !field.kind.fits(value) {
+                let message = format!("the address {value:#x} does not fit in {} bits", size * 8);
+                overflows.push(at(object, section, field, &message));
+            }
         }
     }
-    Ok(flat)
+    Ok((bytes, overflows))
 }
 
 fn value(
@@ -92,13 +95,7 @@ fn value(
         },
     };
     let own = if field.kind.is_relative() { section_address.wrapping_add(field.offset) } else { 0 };
-    let value = (target.wrapping_sub(own) as i64).wrapping_add(field.addend);
-    match field.kind.fits(value) {
-        true => Ok(value),
-        false => {
-            Err(format!("the address {value:#x} does not fit in {} bits", field.kind.size() * 8))
-        }
-    }
+    Ok((target.wrapping_sub(own) as i64).wrapping_add(field.addend))
 }
 
 fn at(object: &Object, section: &Section, field: &Relocation, message: &str) -> String {

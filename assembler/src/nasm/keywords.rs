@@ -6,6 +6,7 @@ use iced_x86::Register;
 use rustc_hash::FxHashMap;
 
 use super::encode::{self, Mnemonic};
+use super::syntax::Encoding;
 
 #[derive(Clone, Copy)]
 pub enum Keyword {
@@ -40,6 +41,10 @@ pub enum Prefix {
     /// Any of the prefixes that are encoded as F2 or F3.
     Repeat(u8),
     Lock,
+    Wait,
+    /// `bnd` or `nobnd`.
+    Bnd(bool),
+    Encoding(Encoding),
     Segment(u8),
     OperandBits(u8),
     AddressBits(u8),
@@ -54,17 +59,20 @@ pub enum Directive {
     At,
     Bits,
     Common,
+    Cpu,
     Default,
     EndStruc,
     Equ,
     Extern,
+    Float,
     Global,
     IEnd,
     IStruc,
-    /// `cpu`: every instruction is always allowed.
-    Ignored,
     IncBin,
     Org,
+    OsAbi,
+    Required,
+    SectAlign,
     Section,
     Static,
     Struc,
@@ -97,13 +105,15 @@ const MODIFIERS: &[(&str, Modifier)] = &[
 
 const PREFIXES: &[(&str, Prefix)] = &[
     ("rep repe repz xrelease", Prefix::Repeat(0xF3)),
-    ("repne repnz xacquire bnd", Prefix::Repeat(0xF2)),
+    ("repne repnz xacquire", Prefix::Repeat(0xF2)),
+    ("bnd", Prefix::Bnd(true)),
+    ("nobnd", Prefix::Bnd(false)),
     ("lock", Prefix::Lock),
     ("notrack", Prefix::Segment(0x3E)),
-    ("o16", Prefix::OperandBits(16)),
+    ("o16 osp", Prefix::OperandBits(16)),
     ("o32", Prefix::OperandBits(32)),
     ("o64", Prefix::OperandBits(64)),
-    ("a32", Prefix::AddressBits(32)),
+    ("a32 asp", Prefix::AddressBits(32)),
     ("a64", Prefix::AddressBits(64)),
 ];
 
@@ -115,16 +125,20 @@ const DIRECTIVES: &[(&str, Directive)] = &[
     ("at", Directive::At),
     ("bits", Directive::Bits),
     ("common", Directive::Common),
-    ("cpu", Directive::Ignored),
+    ("cpu", Directive::Cpu),
     ("default", Directive::Default),
     ("endstruc", Directive::EndStruc),
     ("equ", Directive::Equ),
-    ("extern required", Directive::Extern),
+    ("extern", Directive::Extern),
+    ("float", Directive::Float),
     ("global", Directive::Global),
     ("iend", Directive::IEnd),
     ("incbin", Directive::IncBin),
     ("istruc", Directive::IStruc),
     ("org", Directive::Org),
+    ("osabi", Directive::OsAbi),
+    ("required", Directive::Required),
+    ("sectalign", Directive::SectAlign),
     ("section segment", Directive::Section),
     ("static", Directive::Static),
     ("struc", Directive::Struc),

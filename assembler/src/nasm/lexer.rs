@@ -28,7 +28,7 @@ pub enum Kind {
     SectionStart,
     /// `%name`
     Directive,
-    /// `%1`, `%-1`, `%+1`, `%{1:3}` (kept as `%1:3`), `%?`
+    /// `%1`, `%-1`, `%+1`, `%{1:3}` (kept as `%1:3`), `%?`, `%*?`
     Parameter,
     /// `%%name`
     MacroLocal,
@@ -38,6 +38,10 @@ pub enum Kind {
     Paste,
     /// `%[`
     Indirect,
+    /// `%,`
+    OptionalComma,
+    /// `%!NAME` or `%!'NAME'`
+    Environment,
     /// A character of no use, or a string without its end.
     Stray,
 }
@@ -53,6 +57,8 @@ pub struct Token {
 }
 
 pub const COMMA: Kind = Kind::Mark(b',');
+pub const OPEN: Kind = Kind::Mark(b'(');
+pub const CLOSE: Kind = Kind::Mark(b')');
 pub const COLON: Kind = Kind::Mark(b':');
 
 /// Longer operators come before their prefixes.
@@ -175,7 +181,11 @@ fn number(input: &str) -> Lexed<'_, ()> {
     let (after, text) = recognize((opt(char('$')), take_while1(part))).parse(input)?;
     let is_hexadecimal = || text.contains(['x', 'X', 'h', 'H', '$']);
     if text.ends_with(['p', 'P']) || (text.ends_with(['e', 'E']) && !is_hexadecimal()) {
-        return value((), opt((one_of("+-"), digit1))).parse(after);
+        return value(
+            (),
+            opt((one_of("+-"), digit1, take_while(|c: char| c.is_ascii_digit() || c == '_'))),
+        )
+        .parse(after);
     }
     Ok((after, ()))
 }
@@ -194,23 +204,25 @@ fn operator(input: &str) -> Lexed<'_, Kind> {
     Ok((&input[text.len()..], Kind::Operator(*operator)))
 }
 
-/// percent = "%" (reference | "{" (reference | range | word) "}" | "+" | "[" | word)
+/// percent = "%" (reference | "{" (reference | range | word) "}" | "+" | "[" | "," | word)
 fn percent(input: &str) -> Lexed<'_, Kind> {
     let index = || (opt(char('-')), digit1);
     let range = value(Kind::Parameter, (index(), char(':'), index()));
     let braced = delimited(char('{'), alt((range, reference, value(Kind::Word, word))), char('}'));
     let (paste, indirect) = (value(Kind::Paste, char('+')), value(Kind::Indirect, char('[')));
     let directive = value(Kind::Directive, word);
-    preceded(char('%'), alt((reference, braced, paste, indirect, directive))).parse(input)
+    let comma = value(Kind::OptionalComma, char(','));
+    preceded(char('%'), alt((reference, braced, paste, indirect, comma, directive))).parse(input)
 }
 
-/// reference = [sign] digit+ | "?" | "??" | "%" part+ | "$" part+
+/// reference = [sign] digit+ | ["*"] "?" ["?"] | "%" part+ | "$" part+ | "!" (part+ | string)
 fn reference(input: &str) -> Lexed<'_, Kind> {
     alt((
         value(Kind::Parameter, (opt(one_of("+-")), digit1)),
-        value(Kind::Parameter, (char('?'), opt(char('?')))),
+        value(Kind::Parameter, (opt(char('*')), char('?'), opt(char('?')))),
         value(Kind::MacroLocal, (char('%'), take_while1(is_word_part))),
         value(Kind::ContextLocal, (char('$'), take_while1(is_word_part))),
+        value(Kind::Environment, (char('!'), alt((take_while1(is_word_part), recognize(string))))),
     ))
     .parse(input)
 }

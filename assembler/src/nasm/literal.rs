@@ -10,7 +10,8 @@ use nom::{IResult, Parser};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BadInteger {
     Malformed,
-    TooLarge,
+    /// With its low 64 bits.
+    TooLarge(i64),
 }
 
 pub fn radix_of(letter: u8) -> Option<u32> {
@@ -33,12 +34,13 @@ pub fn integer(text: &str) -> Result<i64, BadInteger> {
     };
     let by_suffix = text.bytes().last().and_then(radix_of).map(|it| (it, &text[..text.len() - 1]));
     let (radix, digits) = by_prefix.max(by_suffix).unwrap_or((10, text));
-    let mut value = Some(0u64);
+    let (mut value, mut is_too_large) = (0u64, false);
     for digit in digits.chars().filter(|&c| c != '_') {
         let digit = digit.to_digit(radix).ok_or(BadInteger::Malformed)?;
-        value = value.and_then(|value| value.checked_mul(radix.into())?.checked_add(digit.into()));
+        let wide = u128::from(value) * u128::from(radix) + u128::from(digit);
+        (value, is_too_large) = (wide as u64, is_too_large || wide >> 64 != 0);
     }
-    value.map(|value| value as i64).ok_or(BadInteger::TooLarge)
+    if is_too_large { Err(BadInteger::TooLarge(value as i64)) } else { Ok(value as i64) }
 }
 
 /// The bytes of a string token.
@@ -97,7 +99,7 @@ mod tests {
             assert_eq!(integer(text), Ok(value), "{text}");
         }
         assert_eq!(integer("12b"), Err(BadInteger::Malformed));
-        assert_eq!(integer("18446744073709551616"), Err(BadInteger::TooLarge));
+        assert_eq!(integer("18446744073709551616"), Err(BadInteger::TooLarge(0)));
     }
 
     #[test]

@@ -11,6 +11,7 @@ use super::context::Context;
 use super::layout::{Layout, Statement};
 use super::limits::{LAST_PASSES, MAX_FAILURES, MAX_PASSES};
 use super::preprocess::Preprocessor;
+use super::warnings::Class;
 use super::{Piece, Result, keywords, parse};
 
 /// The errors are in the context.
@@ -20,8 +21,7 @@ pub fn run(context: &mut Context, pieces: &[Piece]) -> Result<Layout, Failed> {
     let (mut statements, mut parser) = (vec![], parse::State::default());
     let mut last_pass = u32::MAX;
     loop {
-        context.pass += 1;
-        context.budget.start_pass();
+        context.start_pass();
         let mut layout = Layout::new(context);
         if context.pass == 1 || context.must_reread || (context.is_final && context.options.listing)
         {
@@ -88,6 +88,9 @@ fn read(
     let mut preprocessor = Preprocessor::new(context, pieces)?;
     while let Some(line) = preprocessor.next_line()? {
         let context = &mut *preprocessor.context;
+        if line.is_empty() {
+            continue;
+        }
         match parser.parse(context, &line) {
             Err(error) => context.report(error),
             Ok(actions) => statements.extend(actions.into_iter().map(|(action, span)| {
@@ -120,7 +123,7 @@ fn review_symbols(context: &mut Context) -> bool {
 }
 
 fn warn_of_bare_labels(context: &mut Context, parser: &parse::State) {
-    for &(name, span) in &parser.bare_labels {
+    for &(name, span, warnings) in &parser.bare_labels {
         let symbol = context.symbols.entry(name);
         let text = context.sources.text(span);
         let is_meant = symbol.is_used || symbol.is_global || matches!(text, "_start" | "main");
@@ -128,7 +131,8 @@ fn warn_of_bare_labels(context: &mut Context, parser: &parse::State) {
             let message =
                 format!("`{text}` is not an instruction, so it is a label, which nothing uses");
             let warning = Diagnostic::warning(span, message).suggest(text, keywords::operations());
-            context.report(warning.help("if a label is meant, add a colon"));
+            context.warnings = warnings;
+            context.warn(Class::BareLabel, warning.help("if a label is meant, add a colon"));
         }
     }
 }

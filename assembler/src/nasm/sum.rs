@@ -113,7 +113,7 @@ pub fn binary(
     }
 }
 
-fn arithmetic(operator: Binary, a: i64, b: i64) -> Result<i64, &'static str> {
+pub fn arithmetic(operator: Binary, a: i64, b: i64) -> Result<i64, &'static str> {
     use Binary::*;
     Ok(match operator {
         Divide | SignedDivide | Remainder | SignedRemainder if b == 0 => {

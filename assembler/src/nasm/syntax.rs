@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use iced_x86::Register;
+use iced_x86::{Register, RoundingControl};
 use polyemu_diagnostics::Span;
 use smallvec::SmallVec;
 
@@ -10,6 +10,7 @@ use super::encode::Mnemonic;
 use super::keywords::{Modifier, Prefix};
 use super::names::Name;
 use super::padding::Padding;
+use super::warnings::Warnings;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Binary {
@@ -50,9 +51,18 @@ pub enum Node {
     Negate,
     Complement,
     Not,
+    Logarithm(Logarithm),
     Binary(Binary),
     /// `a ? b : c`
     Choose,
+}
+
+/// To base 2. They differ for a number that is no power of two.
+#[derive(Clone, Copy, Debug)]
+pub enum Logarithm {
+    Exact,
+    Floor { warns: bool },
+    Ceiling { warns: bool },
 }
 
 /// What follows `wrt`.
@@ -81,8 +91,50 @@ impl Expression {
     }
 }
 
+/// What a prefix in braces asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Encoding {
+    Rex,
+    Vex,
+    Vex2,
+    Vex3,
+    Evex,
+}
+
+impl Encoding {
+    pub fn named(name: &str) -> Option<Encoding> {
+        use Encoding::*;
+        let all = [("rex", Rex), ("vex", Vex), ("vex2", Vex2), ("vex3", Vex3), ("evex", Evex)];
+        all.iter().find(|it| it.0 == name).map(|it| it.1)
+    }
+}
+
+/// What `cpu` has said about instructions without such a prefix.
+#[derive(Clone, Copy, Default)]
+pub struct Encodings {
+    pub shuns_vex: bool,
+    pub shuns_evex: bool,
+    /// Even where VEX came after EVEX.
+    pub takes_late_vex: bool,
+}
+
+/// What AVX-512 writes in braces.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Decorations {
+    pub mask: Option<Register>,
+    pub is_zeroing: bool,
+    /// The `16` of `{1to16}`.
+    pub broadcast: Option<u8>,
+    /// [`RoundingControl::None`] is `{sae}`.
+    pub rounding: Option<RoundingControl>,
+}
+
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Prefixes {
+    pub encoding: Option<Encoding>,
+    pub wait: bool,
+    pub bnd: Option<bool>,
+    pub is_bnd_by_default: bool,
     pub repeat: Option<u8>,
     pub lock: bool,
     pub segment: Option<u8>,
@@ -93,17 +145,20 @@ pub struct Prefixes {
 impl Prefixes {
     /// False if it contradicts an earlier one.
     pub fn add(&mut self, prefix: Prefix) -> bool {
-        let (slot, value) = match prefix {
-            Prefix::Lock => {
-                self.lock = true;
-                return true;
-            }
-            Prefix::Repeat(byte) => (&mut self.repeat, byte),
-            Prefix::Segment(byte) => (&mut self.segment, byte),
-            Prefix::OperandBits(bits) => (&mut self.operand_bits, bits),
-            Prefix::AddressBits(bits) => (&mut self.address_bits, bits),
-        };
-        slot.replace(value).is_none_or(|earlier| earlier == value)
+        fn set<T: Copy + PartialEq>(slot: &mut Option<T>, value: T) -> bool {
+            slot.replace(value).is_none_or(|earlier| earlier == value)
+        }
+        match prefix {
+            Prefix::Lock => self.lock = true,
+            Prefix::Wait => self.wait = true,
+            Prefix::Bnd(is_on) => return set(&mut self.bnd, is_on),
+            Prefix::Encoding(encoding) => return set(&mut self.encoding, encoding),
+            Prefix::Repeat(byte) => return set(&mut self.repeat, byte),
+            Prefix::Segment(byte) => return set(&mut self.segment, byte),
+            Prefix::OperandBits(bits) => return set(&mut self.operand_bits, bits),
+            Prefix::AddressBits(bits) => return set(&mut self.address_bits, bits),
+        }
+        true
     }
 }
 
@@ -136,6 +191,8 @@ pub struct Instruction {
     pub prefixes: Prefixes,
     pub mnemonic: &'static Mnemonic,
     pub operands: Vec<Operand>,
+    pub decorations: Decorations,
+    pub encodings: Encodings,
     pub span: Span,
 }
 
@@ -143,9 +200,10 @@ pub struct Instruction {
 pub enum Item {
     /// Strings and floats, padded to whole units.
     Bytes(Vec<u8>),
-    Value(Expression),
+    /// With its size in bytes, as the next.
+    Value(u8, Expression),
     /// `?`
-    Unset,
+    Unset(u8),
     /// `COUNT dup (ITEMS)`
     Repeat(Expression, Vec<Item>),
 }
@@ -156,10 +214,7 @@ pub enum Action {
     /// Gives a symbol its size in the symbol table.
     Size(Name, Box<Expression>),
     Instruction(Box<Instruction>),
-    Data {
-        unit: u8,
-        items: Vec<Item>,
-    },
+    Data(Vec<Item>),
     /// What an instruction or data becomes once it is known not to depend on any label.
     Bytes {
         bytes: SmallVec<[u8; 16]>,
@@ -172,6 +227,8 @@ pub enum Action {
     /// The bytes of a file, after an optional number to skip and up to an optional length.
     IncBin(Rc<[u8]>, Box<[Expression]>),
     Times(Box<Expression>, Box<Action>),
+    /// Raises the alignment of the section.
+    SectAlign(Box<Expression>),
     Align(Box<Expression>, Filler),
     /// Zeros, up to the next field of an `istruc`.
     Pad(Box<Expression>),
@@ -180,6 +237,7 @@ pub enum Action {
     /// Goes back to the section that the last `absolute` left.
     EndAbsolute,
     Org(Box<Expression>),
+    Warnings(Warnings),
 }
 
 pub enum Filler {

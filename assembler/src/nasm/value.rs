@@ -7,9 +7,10 @@ use smallvec::SmallVec;
 use super::Result;
 use super::context::Context;
 use super::names::Name;
-use super::sum::{Hint, Sum, Term, binary};
+use super::sum::{Hint, Sum, Term, arithmetic, binary};
 use super::symbols::{Base, Place};
-use super::syntax::{Binary, Expression, Node, Wrt};
+use super::syntax::{Binary, Expression, Logarithm, Node, Wrt};
+use super::warnings::Class;
 
 /// A value without registers: a number, or an address that the linker completes.
 #[derive(Clone, Copy, Default)]
@@ -22,6 +23,8 @@ pub struct Value {
     pub label: Option<Name>,
     /// It uses a symbol that no pass has defined yet.
     pub is_unknown: bool,
+    /// It uses one whose `equ` did.
+    pub is_guess: bool,
     /// Another pass may give another value.
     pub may_change: bool,
     pub span: Span,
@@ -75,11 +78,11 @@ impl Context<'_> {
     pub fn address(&mut self, expression: &Expression) -> Result<(Value, Registers)> {
         let mut value = Value { wrt: expression.wrt, span: expression.span, ..Value::default() };
         let mut registers = Registers::default();
-        if let [Node::Number(number)] = expression.nodes[..] {
+        self.budget.work(expression.nodes.len());
+        if let Some(number) = constant(&expression.nodes) {
             value.place.offset = number;
             return Ok((value, registers));
         }
-        self.budget.work(expression.nodes.len());
         let sum = self.sum(expression, &mut value, &mut registers.hint)?;
         (value.place.offset, value.is_unknown) = (sum.number.unwrap_or(0), sum.is_unknown);
         for term in sum.terms {
@@ -121,6 +124,12 @@ impl Context<'_> {
                 Node::Negate => Ok(pop().times(-1)),
                 Node::Complement => binary(Binary::Xor, pop(), Sum::of(-1), hint),
                 Node::Not => binary(Binary::Equal, pop(), Sum::of(0), hint),
+                Node::Logarithm(way) => match binary(Binary::Or, pop(), Sum::of(0), hint) {
+                    Ok(Sum { number: Some(number), .. }) => {
+                        self.logarithm(way, number as u64, value)
+                    }
+                    other => other,
+                },
                 Node::Binary(operator) => {
                     let right = pop();
                     binary(operator, pop(), right, hint)
@@ -140,11 +149,33 @@ impl Context<'_> {
         Ok(stack.pop().unwrap_or_default())
     }
 
+    fn logarithm(
+        &mut self,
+        way: Logarithm,
+        number: u64,
+        value: &Value,
+    ) -> Result<Sum, &'static str> {
+        const MESSAGE: &str = "this logarithm is of a number that is no power of two";
+        let floor = i64::from(number.max(1).ilog2());
+        let (rounded, warns) = match way {
+            _ if number.is_power_of_two() => (floor, false),
+            Logarithm::Exact => return Err(MESSAGE),
+            Logarithm::Floor { warns } => (floor, warns),
+            Logarithm::Ceiling { warns } => (floor + i64::from(number > 0), warns),
+        };
+        if warns && (self.is_final || !value.may_change) {
+            self.warn(Class::Other, Diagnostic::warning(value.span, MESSAGE));
+        }
+        Ok(Sum::of(rounded))
+    }
+
     fn symbol(&mut self, name: Name, span: Span, value: &mut Value) -> Result<Sum> {
         let symbol = self.symbols.entry(name);
         symbol.is_used = true;
         value.may_change |= !symbol.is_constant;
-        match self.symbols.place(name) {
+        value.is_guess |= symbol.is_guess;
+        let is_circular = symbol.is_guess && self.is_final;
+        match self.symbols.place(name).filter(|_| !is_circular) {
             Some(place) => {
                 if place.base != Base::None {
                     value.label = Some(name);
@@ -169,7 +200,13 @@ impl Context<'_> {
             return error.help("write `[rel label]` for an address that is relative to `rip`");
         }
         if ["xmm", "ymm", "zmm"].iter().any(|family| lower_case.starts_with(family)) {
-            return error.help("the vector registers are `xmm0` to `ymm15`; AVX-512 is not served");
+            return error.help("the vector registers are numbered 0 to 31");
+        }
+        if lower_case.starts_with("__") && ["date", "time"].iter().any(|it| lower_case.contains(it))
+        {
+            return error.help(
+                "the clock is not read unless you set SOURCE_DATE_EPOCH or pass `--host-env`",
+            );
         }
         let error = error.suggest(text, known.map(|(name, _)| self.names.text(name)));
         if error.help.is_empty() && !text.contains('.') {
@@ -184,4 +221,24 @@ fn not_a_number(span: Span) -> Diagnostic {
     Diagnostic::error(span, "expected a number, found an address").help(
         "a label's address is not known until linking; subtract another label of its section, or `$$`",
     )
+}
+
+/// The value of an expression of plain numbers, as most are that macros compute with.
+fn constant(nodes: &[Node]) -> Option<i64> {
+    let mut stack = SmallVec::<[i64; 16]>::new();
+    for node in nodes {
+        let result = match *node {
+            Node::Number(number) => number,
+            Node::Negate => stack.pop()?.wrapping_neg(),
+            Node::Complement => !stack.pop()?,
+            Node::Not => (stack.pop()? == 0).into(),
+            Node::Binary(operator) => {
+                let right = stack.pop()?;
+                arithmetic(operator, stack.pop()?, right).ok()?
+            }
+            _ => return None,
+        };
+        stack.push(result);
+    }
+    stack.pop()
 }

@@ -1,15 +1,14 @@
-//! Whole programs: the sections, symbols and relocations of the object, or the bytes of the binary.
+//! Whole programs, at each level of optimisation.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use polyemu_assembler::nasm::Format;
-use polyemu_isa::elf::{read_relocatable, write_relocatable};
-use polyemu_isa::object::{Definition, Object, Relocation, RelocationKind, Target};
+use polyemu_assembler::nasm::{Format, Optimisation};
 
 use crate::compare::{assemble, run_nasm};
+use crate::facts;
 
 fn sources_in(folder: &str) -> Vec<PathBuf> {
     let entries = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
@@ -17,74 +16,25 @@ fn sources_in(folder: &str) -> Vec<PathBuf> {
     paths.filter(|path| path.extension().is_some_and(|it| it == "asm")).collect()
 }
 
-fn describe_relocation(object: &Object, field: &Relocation) -> String {
-    let (name, offset) = match field.target {
-        Target::Section(id) => (&object.section(id).name, 0),
-        Target::Symbol(id) => match object.symbol(id).definition {
-            Definition::At(section, offset) => (&object.section(section).name, offset as i64),
-            _ => (&object.symbol(id).name, 0),
-        },
-    };
-    // We let every call go through the PLT if it must.
-    let kind = Some(field.kind).filter(|&kind| kind != RelocationKind::Branch32);
-    let kind = kind.unwrap_or(RelocationKind::Relative32);
-    format!("relocation at {:#x}: {kind:?} {name}{:+}", field.offset, offset + field.addend)
-}
-
-/// All that a linker makes use of, as lines of text.
-fn facts(file: &[u8]) -> BTreeSet<String> {
-    let object = read_relocatable("object", file).unwrap();
-    let mut facts = BTreeSet::new();
-    for section in object.sections.iter().filter(|it| it.kind.loaded && it.size() > 0) {
-        let (name, size) = (&section.name, section.size());
-        facts.insert(format!(
-            "{name}: {size} bytes, {:?}, aligned to {}",
-            section.kind, section.alignment
-        ));
-        let rows = section.data.chunks(16).enumerate();
-        facts.extend(rows.map(|(row, bytes)| format!("{name}+{:04x}: {bytes:02x?}", row * 16)));
-        let relocations = section.relocations.iter().map(|it| describe_relocation(&object, it));
-        facts.extend(relocations.map(|text| format!("{name}: {text}")));
-    }
-    // The numbers in the labels of macros are each assembler's own.
-    for symbol in object.symbols.iter().filter(|it| !it.name.is_empty() && !it.name.contains("..@"))
-    {
-        let place = match symbol.definition {
-            Definition::At(id, _) if symbol.name == object.section(id).name => continue,
-            Definition::At(id, offset) => format!("{}+{offset}", object.section(id).name),
-            other => format!("{other:?}"),
-        };
-        facts.insert(format!(
-            "{}: {place} {:?} {:?} {}",
-            symbol.name, symbol.binding, symbol.kind, symbol.size
-        ));
-    }
-    facts
-}
-
 /// What differs between the two assemblers' output for `source`.
-fn differences(source: &Path) -> Vec<String> {
+fn differences(source: &Path, (flag, level): (&str, Optimisation)) -> Vec<String> {
     let is_flat = source.to_string_lossy().ends_with(".bin.asm");
-    let (theirs, messages) = run_nasm(source, if is_flat { "bin" } else { "elf64" });
+    let (theirs, messages) = run_nasm(source, &[if is_flat { "-fbin" } else { "-felf64" }, flag]);
     let Some(theirs) = theirs else { return vec![messages] };
-    let [ours, theirs] = match is_flat {
-        true => {
-            [assemble(source, Format::Bin).flat, theirs].map(|it| [format!("{it:02x?}")].into())
-        }
-        false => {
-            let ours = write_relocatable(&assemble(source, Format::Elf64).object).unwrap();
-            [ours, theirs].map(|file| facts(&file))
-        }
-    };
-    let only = |who, a: &BTreeSet<String>, b| {
-        Vec::from_iter(a.difference(b).take(6).map(|it| format!("{who}: {it}")))
-    };
-    [only("ours", &ours, &theirs), only("nasm", &theirs, &ours)].concat()
+    let ours = assemble(source, if is_flat { Format::Bin } else { Format::Elf64 }, level);
+    facts::differences(&ours, &theirs)
 }
 
-fn assert_all_agree(sources: Vec<PathBuf>) {
-    let mut all: BTreeMap<_, _> =
-        sources.iter().map(|it| (it.file_name(), differences(it))).collect();
+const LEVELS: [(&str, Optimisation); 3] =
+    [("-Ox", Optimisation::Full), ("-O1", Optimisation::Minimal), ("-O0", Optimisation::None)];
+
+fn assert_all_agree(sources: Vec<PathBuf>, levels: &[(&str, Optimisation)]) {
+    let mut all: BTreeMap<_, _> = sources
+        .iter()
+        .flat_map(|it| {
+            levels.iter().map(move |&level| ((it.file_name(), level), differences(it, level)))
+        })
+        .collect();
     all.retain(|_, differences| !differences.is_empty());
     assert!(all.is_empty(), "{all:#?}");
 }
@@ -93,14 +43,14 @@ fn assert_all_agree(sources: Vec<PathBuf>) {
 fn realistic_programs_give_the_same_objects() {
     let sources = sources_in("../tests/asm");
     assert!(sources.len() >= 25);
-    assert_all_agree(sources);
+    assert_all_agree(sources, &LEVELS);
 }
 
 #[test]
 fn each_feature_of_the_dialect_gives_the_same_output() {
     let sources = sources_in("tests/dialect");
     assert!(!sources.is_empty());
-    assert_all_agree(sources);
+    assert_all_agree(sources, &LEVELS);
 }
 
 /// Jumps near the edge of the short range, between alignments, depend on one another's lengths.
@@ -121,6 +71,10 @@ fn tangled_jumps_settle_on_the_same_lengths() {
             match below(24) {
                 0 => writeln!(text, "align 16").unwrap(),
                 1 => writeln!(text, "add ecx, l{target} - l{label}").unwrap(),
+                3 => writeln!(text, "lea rax, [rel l{target}]").unwrap(),
+                4 => {
+                    writeln!(text, "add ecx, e{label}\ne{label} equ l{target} - l{label}").unwrap()
+                }
                 2 => writeln!(text, "mov eax, [rbx + l{target} - l{label}]").unwrap(),
                 _ => {}
             }
@@ -129,5 +83,5 @@ fn tangled_jumps_settle_on_the_same_lengths() {
         fs::write(&path, text).unwrap();
         path
     };
-    assert_all_agree((0..20).map(&mut source).collect());
+    assert_all_agree((0..20).map(&mut source).collect(), &LEVELS[..1]);
 }

@@ -1,9 +1,10 @@
 //! Where NASM's way of writing an instruction is not that of the opcode table: operands that may
 //! be left out, and its picks among encodings that do the same.
 
-use iced_x86::{Code, Mnemonic, OpCodeOperandKind as Kind, Register};
+use iced_x86::{Code, EncodingKind, Mnemonic, OpCodeOperandKind as Kind, Register};
 
 use super::forms::{Class, Form, Pattern, Source};
+use super::sizes::{narrowed, other_general_sizes, with_general_size};
 
 /// The row of `form` with each list of operands that can be written for it.
 pub fn variations(mut form: Form) -> Vec<Form> {
@@ -19,8 +20,18 @@ pub fn variations(mut form: Form) -> Vec<Form> {
     } else if info.op0_kind() == Kind::seg_rDI {
         form = form.without(0, Source::Implied);
     }
-    if let Some(narrow) = narrowed(&form) {
-        form = narrow;
+    form.code = narrowed(code);
+    if form.code != code {
+        form = with_general_size(form, None);
+    }
+    let resized =
+        other_general_sizes(code).iter().map(|&size| with_general_size(form.clone(), Some(size)));
+    let mut resized: Vec<_> = resized.collect();
+    if let Code::Mov_r64m16_Sreg | Code::Mov_Sreg_r64m16 = code {
+        // `qword` before the memory keeps the wide row, though only a word is moved.
+        let mut wide = Form { code, is_fallback: true, ..form.clone() };
+        wide.patterns[usize::from(code == Code::Mov_Sreg_r64m16)] = Pattern::Memory;
+        resized.push(wide);
     }
     let mut forms = match (code.mnemonic(), &form.patterns[..]) {
         (Xchg, _) => vec![swapped(&form), form],
@@ -39,18 +50,45 @@ pub fn variations(mut form: Form) -> Vec<Form> {
         (Movq | Vmovq, _) => {
             vec![Form { is_fallback: info.operand_size() == 64 || info.w() == 1, ..form }]
         }
-        (Blendvps | Blendvpd | Pblendvb | Sha256rnds2, _) => {
-            let mut with_mask = form.clone();
-            with_mask.patterns.push(Pattern::Exactly(Register::XMM0));
-            vec![form, with_mask]
+        // Of two encodings, NASM takes the one that is later in the table.
+        (Vpperm, _) if info.w() == 0 => {
+            let mut with_memory = form.clone();
+            with_memory.patterns[2] = Pattern::Memory;
+            vec![with_memory]
+        }
+        (Vpextrw, _) if form.is_evex() && info.op_code() == 0xC5 => vec![],
+        (Vextractps, _) if code == Code::VEX_Vextractps_r64m32_xmm_imm8 => vec![],
+        _ if let implied @ [_, ..] = implied_registers(code) => {
+            let mut written = form.clone();
+            written.patterns.extend(implied.iter().copied().map(Pattern::Exactly));
+            vec![form, written]
         }
         (_, patterns) if patterns.contains(&Pattern::Register(Class::Float)) => x87(form),
         _ => vec![form],
     };
-    if let Some(short) = forms.first().and_then(without_first_source) {
-        forms.push(short);
-    }
+    let shortened = forms.first().into_iter().chain(&resized).filter_map(without_first_source);
+    forms.extend(Vec::from_iter(shortened).into_iter().chain(resized));
     forms
+}
+
+/// The registers that an instruction always uses, and that may be written after its operands.
+fn implied_registers(code: Code) -> &'static [Register] {
+    use {Code::*, Register::*};
+    match code {
+        Blendvps_xmm_xmmm128
+        | Blendvpd_xmm_xmmm128
+        | Pblendvb_xmm_xmmm128
+        | Sha256rnds2_xmm_xmmm128 => &[XMM0],
+        Loop_rel8_64_ECX | Loope_rel8_64_ECX | Loopne_rel8_64_ECX => &[ECX],
+        Loop_rel8_64_RCX | Loope_rel8_64_RCX | Loopne_rel8_64_RCX => &[RCX],
+        Clzerod => &[EAX],
+        Clzeroq => &[RAX],
+        Invlpgad | Mwait | Mwaitx => &[EAX, ECX],
+        Invlpgaq => &[RAX, ECX],
+        Monitord | Monitorxd => &[EAX, ECX, EDX],
+        Monitorq | Monitorxq => &[RAX, ECX, EDX],
+        _ => &[],
+    }
 }
 
 fn swapped(form: &Form) -> Form {
@@ -63,15 +101,20 @@ fn swapped(form: &Form) -> Form {
 /// `vaddps a, b` is `vaddps a, a, b`.
 fn without_first_source(form: &Form) -> Option<Form> {
     let info = form.code.op_code();
-    let is_vvvv = |kind| matches!(kind, Kind::xmm_vvvv | Kind::ymm_vvvv);
+    let is_vvvv = |kind| matches!(kind, Kind::xmm_vvvv | Kind::ymm_vvvv | Kind::zmm_vvvv);
     // Where the destination is a source of its own, or the other is a mask, none can be meant.
     let has_own_role = || {
         ["132", "213", "231", "VMASKMOV"].iter().any(|it| info.instruction_string().contains(it))
     };
-    let is_short = form.patterns.len() >= 3
-        && form.patterns[0] == form.patterns[1]
-        && (is_vvvv(info.op0_kind()) || is_vvvv(info.op1_kind()))
-        && !has_own_role();
+    let has_alike_source = match form.patterns[..] {
+        [Pattern::Register(a), Pattern::Register(b) | Pattern::RegisterOrMemory(b), ..] => a == b,
+        _ => false,
+    };
+    let is_xop = info.encoding() == EncodingKind::XOP
+        && matches!(info.op0_kind(), Kind::xmm_reg | Kind::ymm_reg);
+    let has_vvvv =
+        form.patterns.len() >= 3 && (is_vvvv(info.op0_kind()) || is_vvvv(info.op1_kind()));
+    let is_short = has_alike_source && (has_vvvv || is_xop) && !has_own_role();
     is_short.then(|| Form { is_fallback: true, ..form.clone().without(1, Source::Written(0)) })
 }
 
@@ -127,67 +170,4 @@ fn x87(form: Form) -> Vec<Form> {
 
 fn is_comparison(form: &Form) -> bool {
     matches!(form.code.mnemonic(), Mnemonic::Fcom | Mnemonic::Fcomp)
-}
-
-/// Where the size of a register makes no difference, NASM uses the row that needs no prefix.
-fn narrowed(form: &Form) -> Option<Form> {
-    use Code::*;
-    let code = match form.code {
-        Mov_r64m16_Sreg => Mov_r32m16_Sreg,
-        Mov_Sreg_r64m16 | Mov_Sreg_rm16 => Mov_Sreg_r32m16,
-        Lldt_rm16 => Lldt_r32m16,
-        Lmsw_rm16 => Lmsw_r32m16,
-        Ltr_rm16 => Ltr_r32m16,
-        Verr_rm16 => Verr_r32m16,
-        Verw_rm16 => Verw_r32m16,
-        Sldt_r64m16 => Sldt_r32m16,
-        Pextrb_r64m8_xmm_imm8 => Pextrb_r32m8_xmm_imm8,
-        VEX_Vpextrb_r64m8_xmm_imm8 => VEX_Vpextrb_r32m8_xmm_imm8,
-        VEX_Vpextrw_r64_xmm_imm8 => VEX_Vpextrw_r32_xmm_imm8,
-        VEX_Vmovmskpd_r64_xmm => VEX_Vmovmskpd_r32_xmm,
-        VEX_Vmovmskpd_r64_ymm => VEX_Vmovmskpd_r32_ymm,
-        VEX_Vmovmskps_r64_xmm => VEX_Vmovmskps_r32_xmm,
-        VEX_Vmovmskps_r64_ymm => VEX_Vmovmskps_r32_ymm,
-        VEX_Vpmovmskb_r64_xmm => VEX_Vpmovmskb_r32_xmm,
-        VEX_Vpmovmskb_r64_ymm => VEX_Vpmovmskb_r32_ymm,
-        _ => return None,
-    };
-    let is_general = |pattern| {
-        matches!(
-            pattern,
-            Pattern::Register(Class::General(_)) | Pattern::RegisterOrMemory(Class::General(_))
-        )
-    };
-    let mut form = Form { code, ..form.clone() };
-    for (index, _) in form.patterns.iter().enumerate().filter(|(_, pattern)| is_general(**pattern))
-    {
-        form.sources[index] = Source::Resized(index);
-    }
-    Some(form)
-}
-
-/// The size that NASM takes for memory without a size keyword, where forms of several sizes suit.
-pub fn usual_memory_size(code: Code) -> Option<usize> {
-    use Mnemonic::*;
-    match code.mnemonic() {
-        Movd | Cvtsi2sd | Cvtsi2ss | Vcvtsi2sd | Vcvtsi2ss => Some(4),
-        Vcvtpd2dq | Vcvtpd2ps | Vcvttpd2dq => Some(16),
-        Movzx | Movsx if code.op_code().operand_size() == 16 => Some(1),
-        Call | Jmp if is_far(code) => Some(10),
-        _ => None,
-    }
-}
-
-pub fn is_far(code: Code) -> bool {
-    code.is_call_far_indirect() || code.is_jmp_far_indirect()
-}
-
-/// The size keyword that NASM wants on the form's memory operand, if not the table's size.
-pub fn written_memory_size(code: Code) -> Option<usize> {
-    use Code::*;
-    match code {
-        _ if is_far(code) => Some(code.op_code().memory_size().size() - 2),
-        Punpcklbw_mm_mmm32 | Punpcklwd_mm_mmm32 | Punpckldq_mm_mmm32 => Some(8),
-        _ => None,
-    }
 }

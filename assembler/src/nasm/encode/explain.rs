@@ -4,23 +4,37 @@ use iced_x86::{IcedError, Register};
 use indexmap::IndexSet;
 use polyemu_diagnostics::Diagnostic;
 
-use super::forms::{Class, Form, Pattern, class};
-use super::{Argument, Shape, matching};
+use super::forms::{Class, Form, Pattern, class, needs_evex};
+use super::matching::Request;
+use super::{Argument, Shape};
+use crate::nasm::PORTING_HELP;
 use crate::nasm::keywords::{register_name, size_name};
-use crate::nasm::syntax::Instruction;
+use crate::nasm::syntax::{Encoding, Instruction};
 
 const MOST_FORMS_SHOWN: usize = 24;
 
-pub(super) fn mismatch(instruction: &Instruction, arguments: &[Argument]) -> Diagnostic {
+pub(super) fn mismatch(request: Request) -> Diagnostic {
+    let Request { instruction, arguments, .. } = request;
     let (mnemonic, name) = (instruction.mnemonic, &instruction.mnemonic.name);
     let error = |message: String| Diagnostic::error(instruction.span, message);
     let found = format!("{name} {}", list(arguments.iter().map(describe_argument)));
     let found = found.trim_end();
-    if mnemonic.forms.is_empty()
-        || mnemonic.old_forms.iter().any(|it| matching::suits(it, arguments, None))
-    {
+    if mnemonic.forms.is_empty() || mnemonic.old_forms.iter().any(|it| request.suits_operands(it)) {
         let error = error(format!("`{found}` does not exist in 64-bit mode"));
-        return error.help("this is 16-bit or 32-bit code, which is not served");
+        return error.help("this is 16-bit or 32-bit code, which is not served").help(PORTING_HELP);
+    }
+    if let Some(form) = mnemonic.forms.iter().rfind(|form| request.suits_operands(form)) {
+        return error(match request.unsuitable_decoration(form) {
+            Some(reason) => format!("`{found}` {reason}"),
+            None => format!("`{found}` has no encoding that its prefix and `cpu` allow"),
+        });
+    }
+    let only_evex = arguments.iter().find_map(|argument| match argument.shape {
+        Shape::Register(register) if needs_evex(register) => Some(register_name(register)),
+        _ => None,
+    });
+    if let Some(register) = only_evex.filter(|_| !mnemonic.forms.iter().any(Form::is_evex)) {
+        return error(format!("`{name}` has no EVEX encoding, which `{register}` needs"));
     }
     let mut counts: Vec<_> = mnemonic.forms.iter().map(|form| form.patterns.len()).collect();
     counts.sort_unstable();
@@ -63,15 +77,35 @@ pub(super) fn unsized_memory(
     Diagnostic::error(memory.span, format!("operand size is not specified; expected {names}"))
 }
 
-/// Why iced-x86 would not encode operands that suit a form.
-pub(super) fn refusal(arguments: &[Argument], cause: &IcedError) -> String {
-    let high_byte = arguments.iter().find_map(|argument| match argument.shape {
+fn high_byte(arguments: &[Argument]) -> Option<String> {
+    arguments.iter().find_map(|argument| match argument.shape {
         Shape::Register(it @ (Register::AH | Register::BH | Register::CH | Register::DH)) => {
-            Some(it)
+            Some(register_name(it))
         }
         _ => None,
-    });
-    match high_byte.map(register_name) {
+    })
+}
+
+/// Fails if `bytes` cannot be what the prefix in braces asks for.
+pub(super) fn check_encoding(
+    instruction: &Instruction,
+    arguments: &[Argument],
+    bytes: &[u8],
+) -> Result<(), String> {
+    match instruction.prefixes.encoding {
+        Some(Encoding::Rex) if let Some(name) = high_byte(arguments) => {
+            Err(format!("`{name}` cannot be used with `{{rex}}`"))
+        }
+        Some(Encoding::Vex2) if !matches!(bytes, [0xC5, ..] | [0x67, 0xC5, ..]) => {
+            Err("this instruction needs the three bytes of `{vex3}`".into())
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Why iced-x86 would not encode operands that suit a form.
+pub(super) fn refusal(arguments: &[Argument], cause: &IcedError) -> String {
+    match high_byte(arguments) {
         Some(name) => format!(
             "`{name}` cannot be used with a 64-bit operand, `r8` to `r15`, `sil`, `dil`, `bpl` or `spl`"
         ),
@@ -120,6 +154,10 @@ fn class_name(class: Class) -> String {
         Class::Mmx => "mm".into(),
         Class::Xmm => "xmm".into(),
         Class::Ymm => "ymm".into(),
+        Class::Zmm => "zmm".into(),
+        Class::Mask => "k".into(),
+        Class::Tile => "tmm".into(),
+        Class::Bound => "bnd".into(),
     }
 }
 
@@ -140,6 +178,8 @@ fn describe(form: &Form) -> String {
     let memory = sized("m", form.memory_size());
     list(form.patterns.iter().map(|pattern| match *pattern {
         Pattern::Register(class) => class_name(class),
+        Pattern::Registers(class, count) => format!("{}+{}", class_name(class), count - 1),
+        Pattern::Nibble => "imm4".into(),
         Pattern::Exactly(register) => register_name(register),
         Pattern::ToFloat => "to st".into(),
         Pattern::RegisterOrMemory(class) => format!("{}/{memory}", class_name(class)),

@@ -27,6 +27,8 @@ pub(super) struct Form {
     pub sources: SmallVec<[Source; 4]>,
     /// It yields to any other form that suits.
     pub is_fallback: bool,
+    /// For `kmov` and its kin without their last letter: the size that the operands must state.
+    pub stated_size: Option<u8>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,11 +42,17 @@ pub(super) enum Class {
     Mmx,
     Xmm,
     Ymm,
+    Zmm,
+    Mask,
+    Tile,
+    Bound,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Pattern {
     Register(Class),
+    /// Several in a row, which may be written as `zmm4+3`.
+    Registers(Class, u8),
     Exactly(Register),
     /// `to st1`
     ToFloat,
@@ -65,6 +73,8 @@ pub(super) enum Pattern {
     Unsigned32,
     /// The count of `shl rax, 1`.
     One,
+    /// Four bits, which share their byte with a register.
+    Nibble,
     /// Of a jump, with the size of the distance.
     Target(u8),
 }
@@ -81,7 +91,6 @@ pub(super) enum Source {
 }
 
 pub(super) fn class(register: Register) -> Option<Class> {
-    let is_before_avx512 = register.number() < 16;
     Some(match register.base() {
         _ if register.is_gpr() => Class::General(register.size() as u8),
         Register::ES => Class::Segment,
@@ -89,8 +98,12 @@ pub(super) fn class(register: Register) -> Option<Class> {
         Register::DR0 => Class::Debug,
         Register::ST0 => Class::Float,
         Register::MM0 => Class::Mmx,
-        Register::XMM0 if is_before_avx512 => Class::Xmm,
-        Register::YMM0 if is_before_avx512 => Class::Ymm,
+        Register::XMM0 => Class::Xmm,
+        Register::YMM0 => Class::Ymm,
+        Register::ZMM0 => Class::Zmm,
+        Register::K0 => Class::Mask,
+        Register::TMM0 => Class::Tile,
+        Register::BND0 => Class::Bound,
         _ => return None,
     })
 }
@@ -99,7 +112,17 @@ pub fn is_served(register: Register) -> bool {
     class(register).is_some()
 }
 
-/// None for the operands of instruction sets that are not served.
+/// Whether only EVEX can name it.
+pub(super) fn needs_evex(register: Register) -> bool {
+    register.is_zmm() || (register.is_vector_register() && register.number() >= 16)
+}
+
+/// Whether it came with AVX-512, AMX or MPX.
+pub fn is_recent(register: Register) -> bool {
+    needs_evex(register) || register.is_k() || register.is_tmm() || register.is_bnd()
+}
+
+/// None for the operands that only 16-bit and 32-bit code has.
 fn pattern(kind: OpCodeOperandKind) -> Option<Pattern> {
     use Class::*;
     use OpCodeOperandKind as K;
@@ -109,19 +132,30 @@ fn pattern(kind: OpCodeOperandKind) -> Option<Pattern> {
         is_shortcut: size == 1 && extended > 1,
     };
     Some(match kind {
-        K::mem | K::seg_rSI | K::es_rDI | K::seg_rDI | K::seg_rBX_al => Pattern::Memory,
+        K::mem
+        | K::mem_mpx
+        | K::mem_mib
+        | K::sibmem
+        | K::seg_rSI
+        | K::es_rDI
+        | K::seg_rDI
+        | K::seg_rBX_al => Pattern::Memory,
         K::mem_offs => Pattern::WideAddress,
         K::mem_vsib32x | K::mem_vsib64x => Pattern::Gather(Xmm),
         K::mem_vsib32y | K::mem_vsib64y => Pattern::Gather(Ymm),
+        K::mem_vsib32z | K::mem_vsib64z => Pattern::Gather(Zmm),
         K::r8_or_mem => Pattern::RegisterOrMemory(General(1)),
         K::r16_or_mem => Pattern::RegisterOrMemory(General(2)),
         K::r32_or_mem => Pattern::RegisterOrMemory(General(4)),
-        K::r64_or_mem => Pattern::RegisterOrMemory(General(8)),
+        K::r64_or_mem | K::r64_or_mem_mpx => Pattern::RegisterOrMemory(General(8)),
         K::mm_or_mem => Pattern::RegisterOrMemory(Mmx),
         K::xmm_or_mem => Pattern::RegisterOrMemory(Xmm),
         K::ymm_or_mem => Pattern::RegisterOrMemory(Ymm),
+        K::zmm_or_mem => Pattern::RegisterOrMemory(Zmm),
+        K::k_or_mem => Pattern::RegisterOrMemory(Mask),
+        K::bnd_or_mem_mpx => Pattern::RegisterOrMemory(Bound),
         K::r8_reg | K::r8_opcode => Pattern::Register(General(1)),
-        K::r16_reg | K::r16_rm | K::r16_opcode => Pattern::Register(General(2)),
+        K::r16_reg | K::r16_reg_mem | K::r16_rm | K::r16_opcode => Pattern::Register(General(2)),
         K::r32_reg | K::r32_reg_mem | K::r32_rm | K::r32_opcode | K::r32_vvvv => {
             Pattern::Register(General(4))
         }
@@ -133,8 +167,16 @@ fn pattern(kind: OpCodeOperandKind) -> Option<Pattern> {
         K::dr_reg => Pattern::Register(Debug),
         K::sti_opcode => Pattern::Register(Float),
         K::mm_reg | K::mm_rm => Pattern::Register(Mmx),
-        K::xmm_reg | K::xmm_rm | K::xmm_vvvv | K::xmm_is4 => Pattern::Register(Xmm),
-        K::ymm_reg | K::ymm_rm | K::ymm_vvvv | K::ymm_is4 => Pattern::Register(Ymm),
+        K::xmm_reg | K::xmm_rm | K::xmm_vvvv | K::xmm_is4 | K::xmm_is5 => Pattern::Register(Xmm),
+        K::ymm_reg | K::ymm_rm | K::ymm_vvvv | K::ymm_is4 | K::ymm_is5 => Pattern::Register(Ymm),
+        K::zmm_reg | K::zmm_rm | K::zmm_vvvv => Pattern::Register(Zmm),
+        K::k_reg | K::k_rm | K::k_vvvv => Pattern::Register(Mask),
+        K::tmm_reg | K::tmm_rm | K::tmm_vvvv => Pattern::Register(Tile),
+        K::bnd_reg => Pattern::Register(Bound),
+        K::kp1_reg => Pattern::Registers(Mask, 2),
+        K::xmmp3_vvvv => Pattern::Registers(Xmm, 4),
+        K::zmmp3_vvvv => Pattern::Registers(Zmm, 4),
+        K::imm4_m2z => Pattern::Nibble,
         K::es => Pattern::Exactly(Register::ES),
         K::cs => Pattern::Exactly(Register::CS),
         K::ss => Pattern::Exactly(Register::SS),
@@ -167,10 +209,12 @@ fn pattern(kind: OpCodeOperandKind) -> Option<Pattern> {
 pub(super) fn resize(register: Register, kind: OpCodeOperandKind) -> Register {
     let first = match pattern(kind) {
         Some(Pattern::RegisterOrMemory(Class::General(2))) => Register::AX,
-        Some(Pattern::RegisterOrMemory(Class::General(8))) => Register::RAX,
+        Some(
+            Pattern::Register(Class::General(8)) | Pattern::RegisterOrMemory(Class::General(8)),
+        ) => Register::RAX,
         _ => Register::EAX,
     };
-    first + register.number() as u32
+    first + register.full_register().number() as u32
 }
 
 impl Form {
@@ -179,7 +223,7 @@ impl Form {
         let kinds = code.op_code().op_kinds().iter();
         let patterns: SmallVec<_> = kinds.map(|&kind| pattern(kind)).collect::<Option<_>>()?;
         let sources = (0..patterns.len()).map(Source::Written).collect();
-        Some(Form { code, patterns, sources, is_fallback: false })
+        Some(Form { code, patterns, sources, is_fallback: false, stated_size: None })
     }
 
     /// The form that leaves out written operand `index`, and takes it from `source`.
@@ -200,8 +244,12 @@ impl Form {
         self.code.op_code().memory_size().size()
     }
 
-    /// Among the forms that suit, NASM takes the shortest immediate, and then an opcode that needs
-    /// no ModRM byte. Ties go to the earlier row of the table.
+    pub fn is_evex(&self) -> bool {
+        self.code.encoding() == EncodingKind::EVEX
+    }
+
+    /// Among the forms that suit, NASM takes EVEX last, and otherwise the shortest immediate, and
+    /// then an opcode that needs no ModRM byte. Ties go to the earlier row of the table.
     fn rank(&self) -> impl Ord + use<> {
         let info = self.code.op_code();
         let immediate_bytes = self.patterns.iter().map(|pattern| match *pattern {
@@ -216,7 +264,13 @@ impl Form {
             .any(|it| matches!(it, Pattern::RegisterOrMemory(_) | Pattern::Memory));
         let is_general = info.encoding() == EncodingKind::Legacy
             && info.table() == iced_x86::OpCodeTableKind::Normal;
-        (self.is_fallback, is_unusual_size, immediate_bytes.sum::<u8>(), is_general && has_modrm)
+        (
+            self.is_evex(),
+            self.is_fallback,
+            is_unusual_size,
+            immediate_bytes.sum::<u8>(),
+            is_general && has_modrm,
+        )
     }
 }
 
@@ -224,11 +278,11 @@ static MNEMONICS: LazyLock<Vec<Mnemonic>> = LazyLock::new(|| {
     let mut table = IndexMap::<String, Vec<Form>, rustc_hash::FxBuildHasher>::default();
     for code in Code::values() {
         let info = code.op_code();
-        let is_current = info.decoder_option() == DecoderOptions::NONE;
-        if !info.is_instruction()
-            || !is_current
-            || !matches!(info.encoding(), EncodingKind::Legacy | EncodingKind::VEX)
-        {
+        let is_current = matches!(
+            info.decoder_option(),
+            DecoderOptions::NONE | DecoderOptions::MPX | DecoderOptions::PCOMMIT
+        );
+        if !info.is_instruction() || !is_current || info.encoding() == EncodingKind::MVEX {
             continue;
         }
         if let Some(form) = Form::plain(code) {

@@ -30,15 +30,15 @@ impl Layout {
         action: &mut Action,
         span: Span,
     ) -> Result<Length> {
-        let Action::Data { unit, items } = action else { return Ok(Length::Unknown) };
+        let Action::Data(items) = action else { return Ok(Length::Unknown) };
         if let [Item::Repeat(count, items)] = &items[..]
-            && let [Item::Unset] = items[..]
+            && let [Item::Unset(unit)] = items[..]
         {
-            let size = self.count(context, count)?.saturating_mul((*unit).into());
-            return self.reserve(context, size, span).map(|()| Length::Unknown);
+            let size = self.count(context, count)?.saturating_mul(unit.into());
+            return self.leave_unset(context, size, span).map(|()| Length::Unknown);
         }
         let mut data = Data::default();
-        self.gather(context, *unit, items, &mut data, span)?;
+        self.gather(context, items, &mut data, span)?;
         let is_constant = !data.may_change && self.fill_constants(&mut data.bytes, &data.fields);
         let fields = if is_constant { &[] } else { &data.fields[..] };
         self.emit_with_fields(context, &mut data.bytes, fields, false, span)?;
@@ -52,7 +52,6 @@ impl Layout {
     fn gather(
         &self,
         context: &mut Context,
-        unit: u8,
         items: &[Item],
         data: &mut Data,
         span: Span,
@@ -61,8 +60,8 @@ impl Layout {
             let offset = data.bytes.len();
             match item {
                 Item::Bytes(bytes) => data.bytes.extend_from_slice(bytes),
-                Item::Unset => data.bytes.resize(offset + usize::from(unit), 0),
-                Item::Value(expression) => {
+                &Item::Unset(unit) => data.bytes.resize(offset + usize::from(unit), 0),
+                &Item::Value(unit, ref expression) => {
                     let field = Field {
                         offset,
                         size: unit,
@@ -82,7 +81,7 @@ impl Layout {
                     if count == 0 {
                         continue;
                     }
-                    self.gather(context, unit, items, data, span)?;
+                    self.gather(context, items, data, span)?;
                     let (bytes, fields) =
                         (data.bytes[offset..].to_vec(), data.fields[first_field..].to_vec());
                     if count.saturating_mul(bytes.len() as u64).saturating_add(offset as u64)

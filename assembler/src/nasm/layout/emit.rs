@@ -3,13 +3,13 @@
 use polyemu_diagnostics::{Diagnostic, Span};
 
 use super::{Layout, Length};
-use crate::nasm::Result;
 use crate::nasm::context::Context;
 use crate::nasm::encode::{self, Field};
 use crate::nasm::limits::{MAX_OUTPUT, MAX_RESERVED};
 use crate::nasm::names::Name;
-use crate::nasm::symbols::Base;
 use crate::nasm::syntax::{Action, Instruction, Node};
+use crate::nasm::warnings::Class;
+use crate::nasm::{Optimisation, Result};
 
 impl Layout {
     /// `action` is an instruction, and becomes its bytes if they cannot change.
@@ -25,7 +25,11 @@ impl Layout {
         let is_constant =
             !encoded.may_change && self.fill_constants(&mut encoded.bytes, &encoded.fields);
         let length = match (instruction.mnemonic.near_length, plain_target(instruction)) {
-            (Some(otherwise), Some(label)) => Length::Jump { label, otherwise },
+            (Some(otherwise), Some(label))
+                if context.settings.optimisation == Optimisation::Full =>
+            {
+                Length::Jump { label, otherwise }
+            }
             // In the first pass an `extern` may yet turn out to be defined here.
             _ if is_constant || (encoded.has_fixed_length && context.pass > 1) => {
                 Length::Fixed(encoded.bytes.len() as u32)
@@ -57,7 +61,7 @@ impl Layout {
             self.check_room(context, rest, span)?;
             let is_uniform = match action {
                 Action::Instruction(_) | Action::Times(..) => length == 0,
-                Action::Data { .. } => self.sections[self.section as usize].fixups.len() == fixups,
+                Action::Data(_) => self.sections[self.section as usize].fixups.len() == fixups,
                 _ => true,
             };
             if is_uniform {
@@ -96,6 +100,20 @@ impl Layout {
             );
         }
         Ok(())
+    }
+
+    /// [`Self::reserve`] at the program's own wish.
+    pub(super) fn leave_unset(
+        &mut self,
+        context: &mut Context,
+        size: u64,
+        span: Span,
+    ) -> Result<()> {
+        if context.is_final && self.holds_bytes(context) && size > 0 {
+            let warning = Diagnostic::warning(span, "this room is filled with zeros in the file");
+            context.warn(Class::Zeroing, warning.help("in `section .bss` it would take none"));
+        }
+        self.reserve(context, size, span)
     }
 
     pub(super) fn reserve(&mut self, context: &mut Context, size: u64, span: Span) -> Result<()> {
@@ -146,13 +164,16 @@ impl Layout {
                 );
             }
         } else if context.is_final && (is_code || bytes.iter().any(|&byte| byte != 0)) {
-            if self.place.base == Base::None {
+            if self.is_absolute {
                 let error =
                     Diagnostic::error(span, "a structure or `absolute` block cannot hold bytes");
                 return Err(error.help("expected `resb`, `resw`, `resd` or `resq`"));
             }
             let message = "this section is zeroed at start-up, so these bytes are dropped";
-            context.report(Diagnostic::warning(span, message).help("put them in `section .data`"));
+            context.warn(
+                Class::Other,
+                Diagnostic::warning(span, message).help("put them in `section .data`"),
+            );
         }
         Ok(())
     }
@@ -175,8 +196,7 @@ impl Layout {
     }
 
     pub(super) fn holds_bytes(&self, context: &Context) -> bool {
-        self.place.base != Base::None
-            && !context.sections.declarations[self.section as usize].kind.zeroed
+        !self.is_absolute && !context.sections.declarations[self.section as usize].kind.zeroed
     }
 
     fn check_room(&self, context: &Context, size: u64, span: Span) -> Result<()> {
@@ -194,6 +214,7 @@ impl Layout {
     /// Moves `$`. Gives whether the caller must now add that many bytes to the section.
     fn advance(&mut self, context: &Context, size: u64, span: Span) -> Result<bool> {
         self.check_room(context, size, span)?;
+        self.note_use();
         self.place.offset += size as i64;
         let holds_bytes = self.holds_bytes(context);
         self.output_size += if holds_bytes { size } else { 0 };

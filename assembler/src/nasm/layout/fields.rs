@@ -10,6 +10,7 @@ use crate::nasm::encode::{Field, Role, sign_extend};
 use crate::nasm::keywords::size_name;
 use crate::nasm::symbols::Base;
 use crate::nasm::syntax::Wrt;
+use crate::nasm::warnings::Class;
 
 /// As in NASM, a field of n bits takes -2^n to 2^n - 1, so that `and al, ~0x80` is fine.
 fn fits_plain(number: i64, size: u8) -> bool {
@@ -91,13 +92,23 @@ impl Layout {
         if is_settled {
             let number = target.offset.wrapping_sub(if is_relative { offset } else { 0 });
             write(bytes, field, number);
-            return if fits(number, field) { Ok(()) } else { Err(out_of_range(number, field)) };
+            match field.role {
+                _ if fits(number, field) => {}
+                Role::Branch if field.size == 1 => return Err(out_of_range(number, field)),
+                _ => context.warn(Class::NumberOverflow, out_of_range(number, field)),
+            }
+            return Ok(());
         }
-        let kind = relocation_kind(field, is_relative)
+        // NASM would need `wrt ..plt` for a call to reach a shared library from a PIE.
+        let is_strict = context.settings.is_strict;
+        let may_need_plt =
+            !is_strict && field.role == Role::Branch && matches!(target.base, Base::External(_));
+        let kind = relocation_kind(field, is_relative, may_need_plt)
             .ok_or_else(|| error("this `wrt` does not suit its operand"))?;
         // A slot of the GOT belongs to a symbol, and a weak symbol may be replaced.
         if let Some(label) = value.label
-            && (value.wrt.is_some() || context.symbols.entry(label).is_weak)
+            && (value.wrt.is_some_and(|wrt| wrt != Wrt::GotOff)
+                || (context.symbols.entry(label).is_weak && !is_strict))
             && let Some(place) = context.symbols.place(label).filter(|it| it.base == target.base)
         {
             (target.base, target.offset) =
@@ -110,7 +121,7 @@ impl Layout {
     }
 }
 
-fn relocation_kind(field: &Field, is_relative: bool) -> Option<RelocationKind> {
+fn relocation_kind(field: &Field, is_relative: bool, may_need_plt: bool) -> Option<RelocationKind> {
     use RelocationKind::*;
     Some(match (field.value.wrt, is_relative, field.size) {
         (None | Some(Wrt::Sym), false, 1) => Absolute8,
@@ -120,8 +131,7 @@ fn relocation_kind(field: &Field, is_relative: bool) -> Option<RelocationKind> {
         (None | Some(Wrt::Sym), false, 8) => Absolute64,
         (None, true, 1) => Relative8,
         (None, true, 2) => Relative16,
-        // NASM would need `wrt ..plt` for this to reach a shared library from a PIE.
-        (None, true, 4) if field.role == Role::Branch => Branch32,
+        (None, true, 4) if may_need_plt => Branch32,
         (None, true, 4) => Relative32,
         (None, true, 8) => Relative64,
         (Some(Wrt::Plt), true, 4) => Branch32,

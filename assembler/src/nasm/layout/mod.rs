@@ -7,6 +7,7 @@
 mod data;
 mod emit;
 mod fields;
+mod labels;
 
 use iced_x86::Encoder;
 use polyemu_diagnostics::{Diagnostic, Span};
@@ -16,8 +17,8 @@ use super::context::{Context, Origin};
 use super::encode::reaches_short;
 use super::names::Name;
 use super::symbols::{Base, Place};
-use super::syntax::{Action, Expression, Filler};
-use super::{Result, sections};
+use super::syntax::{Action, Binary, Expression, Filler, Node};
+use super::{Optimisation, Result, sections};
 
 pub struct Statement {
     action: Action,
@@ -49,7 +50,7 @@ pub struct Fixup {
 #[derive(Default)]
 pub struct Contents {
     pub size: u64,
-    pub alignment: u64,
+    pub alignment: Option<u64>,
     pub bytes: Vec<u8>,
     pub fixups: Vec<Fixup>,
     /// The offset of each statement of a code section, and its place in the source.
@@ -63,6 +64,11 @@ pub struct Layout {
     place: Place,
     /// The current section, or the one that `absolute` has left.
     section: u32,
+    /// After `absolute`, which defines labels and places nothing.
+    is_absolute: bool,
+    has_named_section: bool,
+    /// Something was put in `.text` before any section was named.
+    pub has_used_first_section: bool,
     /// The bytes in all sections that are not zeroed.
     output_size: u64,
     pub org: Option<u64>,
@@ -87,6 +93,9 @@ impl Layout {
             sections: vec![Contents::default()],
             place,
             section: 0,
+            is_absolute: false,
+            has_named_section: false,
+            has_used_first_section: false,
             output_size: 0,
             org: None,
             moved: None,
@@ -124,34 +133,25 @@ impl Layout {
         context.here = self.place;
     }
 
-    /// Ends the pass. Going backwards settles a whole chain of forward `equ`s at once.
-    pub fn finish(&mut self, context: &mut Context) {
-        self.enter(self.section);
-        for (name, expression, here) in std::mem::take(&mut self.unresolved).into_iter().rev() {
-            context.here = here;
-            if let Some(value) = context.value(&expression).ok().filter(|value| !value.is_unknown) {
-                context.symbols.entry(name).place = Some(value.place);
-                self.moved.get_or_insert(name);
-            }
-        }
-    }
-
     fn act(&mut self, context: &mut Context, action: &mut Action, span: Span) -> Result<Length> {
         match action {
-            Action::Label(name) => self.define(context, *name, Some(self.place), span)?,
+            Action::Label(name) => {
+                self.note_use();
+                self.define(context, *name, Some(self.place), false, span)?;
+            }
             Action::Equ(name, expression) => self.equ(context, *name, expression, span)?,
             Action::Size(name, size) => {
                 context.symbols.entry(*name).size = context.number(size)? as u64
             }
             Action::Instruction(_) => return self.instruction(context, action, span),
-            Action::Data { .. } => return self.data(context, action, span),
+            Action::Data(_) => return self.data(context, action, span),
             Action::Bytes { bytes, is_code } => {
                 self.emit(context, bytes, *is_code, span)?;
                 return Ok(Length::Fixed(bytes.len() as u32));
             }
             Action::Reserve { unit, count } => {
                 let count = self.count(context, count)?;
-                self.reserve(context, count.saturating_mul((*unit).into()), span)?;
+                self.leave_unset(context, count.saturating_mul((*unit).into()), span)?;
             }
             Action::IncBin(bytes, bounds) => {
                 let mut bound =
@@ -162,21 +162,39 @@ impl Layout {
                 self.emit(context, &bytes[start as usize..end as usize], false, span)?;
             }
             Action::Times(count, action) => {
-                let count = self.count(context, count)?;
+                let count = self.repetitions(context, count)?;
                 self.repeat(context, count, action, span)?;
             }
+            Action::SectAlign(boundary) => {
+                let alignment = alignment(context, boundary)?;
+                if !self.is_absolute {
+                    let section = &mut self.sections[self.section as usize];
+                    section.alignment = section.alignment.max(Some(alignment));
+                }
+            }
+            Action::Warnings(warnings) => context.warnings = *warnings,
             Action::Align(boundary, filler) => self.align(context, boundary, filler, span)?,
             Action::Pad(count) => {
                 let message = "this field starts before the end of the data above it";
                 let count = u64::try_from(context.number(count)?);
                 self.reserve(context, count.map_err(|_| Diagnostic::error(span, message))?, span)?;
             }
-            Action::Section(index) => self.enter(*index),
+            Action::Section(index) => {
+                self.has_named_section = true;
+                self.enter(*index);
+            }
             Action::EndAbsolute => self.enter(self.section),
             Action::Absolute(offset) => {
                 self.enter(self.section);
-                self.place = Place::default();
-                self.place.offset = context.number(offset)?;
+                (self.place, self.is_absolute) = (Place::default(), true);
+                let value = context.value(offset)?;
+                if value.is_from_section || matches!(value.place.base, Base::External(_)) {
+                    return Err(Diagnostic::error(
+                        value.span,
+                        "expected a number, or a label of this file",
+                    ));
+                }
+                self.place = value.place;
             }
             Action::Org(address) => {
                 let address = context.number(address)? as u64;
@@ -189,74 +207,31 @@ impl Layout {
     }
 
     fn count(&self, context: &mut Context, expression: &Expression) -> Result<u64> {
+        as_count(context.number(expression)?, expression)
+    }
+
+    /// NASM keeps 32 bits of the count of `times`. x86inc relies on that for `((a - $) >> 31) + 1`
+    /// to be 0 when `a` is behind. Any other count that large is a mistake, and meets a limit.
+    fn repetitions(&self, context: &mut Context, expression: &Expression) -> Result<u64> {
+        let shifts =
+            expression.nodes.iter().any(|it| matches!(it, Node::Binary(Binary::ShiftRight)));
         let count = context.number(expression)?;
-        u64::try_from(count).map_err(|_| {
-            Diagnostic::error(
-                expression.span,
-                format!("expected a count of 0 or more, found {count}"),
-            )
-        })
+        as_count(if shifts { (count as i32).into() } else { count }, expression)
+    }
+
+    fn note_use(&mut self) {
+        self.has_used_first_section |= !self.has_named_section && !self.is_absolute;
     }
 
     fn enter(&mut self, section: u32) {
-        if let Base::Section(current) = self.place.base {
-            self.sections[current as usize].size = self.place.offset as u64;
+        if !std::mem::take(&mut self.is_absolute) {
+            self.sections[self.section as usize].size = self.place.offset as u64;
         }
         if self.sections.len() <= section as usize {
             self.sections.resize_with(section as usize + 1, Contents::default);
         }
         let offset = self.sections[section as usize].size as i64;
         (self.section, self.place) = (section, Place { base: Base::Section(section), offset });
-    }
-
-    fn equ(
-        &mut self,
-        context: &mut Context,
-        name: Name,
-        expression: &Expression,
-        span: Span,
-    ) -> Result<()> {
-        let value = context.value(expression).and_then(|value| match value.is_from_section {
-            true => Err(Diagnostic::error(
-                value.span,
-                "expected labels of one section in this difference",
-            )),
-            false => Ok(value),
-        });
-        let known = value.as_ref().ok().filter(|value| !value.is_unknown);
-        if value.as_ref().is_ok_and(|value| value.is_unknown) {
-            self.unresolved.push((name, expression.clone(), context.here));
-        }
-        let is_first = context.symbols.entry(name).pass != context.pass;
-        self.define(context, name, known.map(|value| value.place), span)?;
-        // If the text is read again, this line may not even be the same.
-        let is_constant = known.is_some_and(|value| !value.may_change) && !context.must_reread;
-        context.symbols.entry(name).is_constant |= is_first && is_constant;
-        value.map(drop)
-    }
-
-    fn define(
-        &mut self,
-        context: &mut Context,
-        name: Name,
-        place: Option<Place>,
-        span: Span,
-    ) -> Result<()> {
-        let symbol = context.symbols.entry(name);
-        if symbol.pass == context.pass {
-            // As in NASM, saying the same again is harmless.
-            if symbol.place == place || !context.is_final {
-                return Ok(());
-            }
-            let message = format!("duplicate symbol `{}`", context.names.text(name));
-            return Err(Diagnostic::error(span, message)
-                .related(symbol.definition, "it is first defined here"));
-        }
-        if symbol.place != place {
-            self.moved.get_or_insert(name);
-        }
-        (symbol.place, symbol.pass, symbol.definition) = (place, context.pass, span);
-        Ok(())
     }
 
     fn align(
@@ -266,16 +241,12 @@ impl Layout {
         filler: &mut Filler,
         span: Span,
     ) -> Result<()> {
-        let alignment = sections::alignment(context.number(boundary)?)
-            .map_err(|message| Diagnostic::error(boundary.span, message))?;
-        if let Base::Section(index) = self.place.base {
-            let section = &mut self.sections[index as usize];
-            section.alignment = section.alignment.max(alignment);
-        }
+        let alignment = alignment(context, boundary)?;
         let missing = (self.place.offset as u64).wrapping_neg() % alignment;
         match filler {
             Filler::Nops(padding) if self.holds_bytes(context) => {
-                padding.fill(missing).into_iter().try_for_each(|(bytes, count)| {
+                let shortens_jumps = context.settings.optimisation == Optimisation::Full;
+                padding.fill(missing, shortens_jumps).into_iter().try_for_each(|(bytes, count)| {
                     self.repeat(
                         context,
                         count,
@@ -290,4 +261,14 @@ impl Layout {
             _ => self.reserve(context, missing, span),
         }
     }
+}
+
+fn alignment(context: &mut Context, boundary: &Expression) -> Result<u64> {
+    sections::alignment(context.number(boundary)?)
+        .map_err(|it| Diagnostic::error(boundary.span, it))
+}
+
+fn as_count(count: i64, expression: &Expression) -> Result<u64> {
+    let message = || format!("expected a count of 0 or more, found {count}");
+    u64::try_from(count).map_err(|_| Diagnostic::error(expression.span, message()))
 }

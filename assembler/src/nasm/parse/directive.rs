@@ -1,18 +1,15 @@
-//! Directives: sections, linkage, alignment and structures.
+//! Directives in general, and those for alignment and structures.
 
-use nom::Parser as _;
-use nom::combinator::opt;
 use polyemu_diagnostics::{Diagnostic, Span};
-use polyemu_isa::object::SymbolKind;
 
 use super::Parser;
 use super::input::{Input, Parsed, comma, expected, fail, fault, kind};
+use crate::nasm::Format;
 use crate::nasm::keywords::{Directive, Keyword};
-use crate::nasm::lexer::{COLON, COMMA, Kind, span_of, spell};
+use crate::nasm::lexer::{Kind, span_of};
 use crate::nasm::names::Name;
 use crate::nasm::padding::Padding;
 use crate::nasm::syntax::{Action, Binary, Expression, Filler, Node};
-use crate::nasm::{Format, sections};
 
 const MINUS: Node = Node::Binary(Binary::Subtract);
 
@@ -28,10 +25,10 @@ pub(super) struct Instance {
 impl Parser<'_, '_> {
     /// What stands in `[` and `]` as a whole line.
     pub(super) fn bracketed<'t>(&mut self, input: Input<'t>) -> Parsed<'t, ()> {
-        let word = input.first().map(|token| self.context.names.lower_case_text(token.text));
-        match (self.keyword(input), word) {
+        match (self.keyword(input), self.word(input)) {
             (Some(Keyword::Directive(directive)), _) => self.directive(directive, input),
-            (_, Some("warning" | "list" | "map" | "pragma")) => Ok((&[], ())),
+            (_, "warning") => self.warning(&input[1..]),
+            (_, "list" | "map" | "pragma" | "debug") => Ok((&[], ())),
             _ => expected("a directive", input),
         }
     }
@@ -62,7 +59,7 @@ impl Parser<'_, '_> {
             }
             Directive::Use(bits) => return self.bits(bits.into(), span, input),
             Directive::Default => return self.list(input, Self::default).map(|it| (it.0, ())),
-            Directive::Global | Directive::Extern | Directive::Static => {
+            Directive::Global | Directive::Extern | Directive::Required | Directive::Static => {
                 let parsed = self.list(input, |parser, input| parser.declaration(which, input));
                 return parsed.map(|(rest, _)| (rest, ()));
             }
@@ -72,7 +69,21 @@ impl Parser<'_, '_> {
             Directive::IStruc => self.instance(input, span)?,
             Directive::At => return self.field(input, span),
             Directive::IEnd => (input, self.end_instance(span)?.1),
-            Directive::Ignored => return Ok((&[], ())),
+            Directive::Cpu => return self.cpu(input),
+            Directive::Float => return self.list(input, Self::float_mode).map(|it| (it.0, ())),
+            Directive::OsAbi => {
+                let (rest, number) = self.known_number(input)?;
+                let Ok(number) = number.try_into() else { return expected("0 to 255", input) };
+                self.context.os_abi = number;
+                return Ok((rest, ()));
+            }
+            Directive::SectAlign => {
+                if let word @ ("on" | "off") = self.word(input) {
+                    self.state.spares_sections = word == "off";
+                    return Ok((&input[1..], ()));
+                }
+                self.expression(input).map(|(rest, it)| (rest, Action::SectAlign(it.into())))?
+            }
             Directive::Equ => return fail(Diagnostic::error(span, "expected a name before `equ`")),
             Directive::Times | Directive::IncBin => return expected("a directive", whole),
         };
@@ -80,48 +91,14 @@ impl Parser<'_, '_> {
         Ok((rest, ()))
     }
 
-    fn known_number<'t>(&mut self, input: Input<'t>) -> Parsed<'t, i64> {
+    pub(super) fn known_number<'t>(&mut self, input: Input<'t>) -> Parsed<'t, i64> {
         let (rest, expression) = self.expression(input)?;
         Ok((rest, self.context.known_number(&expression).map_err(fault)?))
     }
 
-    fn name<'t>(&mut self, input: Input<'t>) -> Parsed<'t, Name> {
+    pub(super) fn name<'t>(&mut self, input: Input<'t>) -> Parsed<'t, Name> {
         let (rest, word) = kind(Kind::Word, "a name")(input)?;
         Ok((rest, self.defined_name(word)?.1))
-    }
-
-    fn bits<'t>(&mut self, bits: i64, span: Span, rest: Input<'t>) -> Parsed<'t, ()> {
-        self.state.has_declared_bits = true;
-        let message = match bits {
-            64 => return Ok((rest, ())),
-            16 | 32 => format!("{bits}-bit mode is not served; expected `bits 64`"),
-            _ => format!("there is no {bits}-bit mode; expected `bits 64`"),
-        };
-        fail(Diagnostic::error(span, message))
-    }
-
-    /// default = "rel" | "abs" | "nobnd"
-    fn default<'t>(&mut self, input: Input<'t>) -> Parsed<'t, ()> {
-        match input.first().map(|token| self.context.names.lower_case_text(token.text)) {
-            Some(word @ ("rel" | "abs")) => self.state.is_default_relative = word == "rel",
-            Some("nobnd") => {}
-            _ => return expected("`rel` or `abs`", input),
-        }
-        Ok((&input[1..], ()))
-    }
-
-    /// section = name attribute*, where only spaces part the words
-    fn section<'t>(&mut self, input: Input<'t>) -> Parsed<'t, Action> {
-        if let Some(stray) = input.iter().position(|token| token.kind == Kind::Stray) {
-            return expected("a section's name or attribute", &input[stray..]);
-        }
-        let text = spell(input, &self.context.names).replace(" =", "=").replace("= ", "=");
-        let mut words = text.split([' ', ',']).filter(|word| !word.is_empty());
-        let Some(name) = words.next() else { return expected("a section's name", input) };
-        match self.context.sections.declare(name, words) {
-            Ok(index) => Ok((&[], Action::Section(index))),
-            Err(message) => fail(Diagnostic::error(span_of(input), message)),
-        }
     }
 
     /// align = expression ["," emission]
@@ -131,19 +108,19 @@ impl Parser<'_, '_> {
             Ok((input, _)) => self.emission(input).map(|it| (it.0, Filler::Given(it.1.into())))?,
             Err(_) => (input, usual),
         };
+        if !self.state.spares_sections {
+            self.actions.push((Action::SectAlign(boundary.clone().into()), boundary.span));
+        }
         Ok((input, Action::Align(boundary.into(), filler)))
     }
 
     /// alignmode = mode ["," ("nojmp" | expression)]
     fn align_mode<'t>(&mut self, input: Input<'t>) -> Parsed<'t, ()> {
-        let word = |input: Input| {
-            input.first().map_or("", |it| self.context.names.lower_case_text(it.text))
-        };
-        let Some(mut padding) = Padding::named(word(input)) else {
+        let Some(mut padding) = Padding::named(self.word(input)) else {
             return expected("`generic`, `nop`, `k7`, `k8` or `p6`", input);
         };
         let (rest, jump_above) = match comma(&input[1..]) {
-            Ok((rest, _)) if word(rest) == "nojmp" => (&rest[1..], None),
+            Ok((rest, _)) if self.word(rest) == "nojmp" => (&rest[1..], None),
             Ok((rest, _)) => {
                 self.known_number(rest).map(|(rest, it)| (rest, u64::try_from(it).ok()))?
             }
@@ -152,51 +129,6 @@ impl Parser<'_, '_> {
         padding.jump_above = jump_above;
         self.context.padding = padding;
         Ok((rest, ()))
-    }
-
-    /// declaration = name [":" (type | binding | visibility)* [size]]
-    fn declaration<'t>(&mut self, which: Directive, input: Input<'t>) -> Parsed<'t, ()> {
-        let (input, name) = self.name(input)?;
-        let symbol = self.context.symbols.entry(name);
-        symbol.is_extern |= which == Directive::Extern;
-        symbol.is_global |= which != Directive::Static;
-        let (mut input, Some(_)) = opt(kind(COLON, "")).parse(input)? else {
-            return Ok((input, ()));
-        };
-        while let Some(token) = input.first().filter(|token| token.kind != COMMA) {
-            let symbol = self.context.symbols.entry(name);
-            match self.context.names.lower_case_text(token.text) {
-                "function" => symbol.kind = Some(SymbolKind::Function),
-                "data" | "object" => symbol.kind = Some(SymbolKind::Data),
-                "weak" => symbol.is_weak = true,
-                "notype" | "strong" | "default" | "internal" | "hidden" | "protected" => {}
-                _ => {
-                    let (rest, size) = self.expression(input)?;
-                    let span = size.span;
-                    self.actions.push((Action::Size(name, size.into()), span));
-                    return Ok((rest, ()));
-                }
-            }
-            input = &input[1..];
-        }
-        Ok((input, ()))
-    }
-
-    /// common = name size [":" alignment]
-    fn common<'t>(&mut self, whole: Input<'t>) -> Parsed<'t, ()> {
-        let (input, name) = self.name(whole)?;
-        let (input, size) = self.known_number(input)?;
-        let (input, alignment) = match kind(COLON, "")(input) {
-            Ok((input, _)) => self.known_number(input)?,
-            Err(_) => (input, 1),
-        };
-        let error = |message| fault(Diagnostic::error(span_of(whole), message));
-        let symbol = self.context.symbols.entry(name);
-        symbol.size =
-            u32::try_from(size).map_err(|_| error(format!("{size} is not a size")))?.into();
-        symbol.common_alignment = Some(sections::alignment(alignment).map_err(error)?);
-        (symbol.is_extern, symbol.is_global, symbol.is_used) = (true, true, true);
-        Ok((input, ()))
     }
 
     /// struc = name ["," offset]

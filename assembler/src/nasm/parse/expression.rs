@@ -7,11 +7,12 @@ use polyemu_diagnostics::Diagnostic;
 
 use super::Parser;
 use super::input::{Input, Parsed, expected, fail, fault, kind, taken};
-use crate::nasm::float::Float;
+use crate::nasm::float::{Float, FloatFormat};
 use crate::nasm::keywords::{Keyword, Modifier};
-use crate::nasm::lexer::{COLON, Kind, Token};
+use crate::nasm::lexer::{CLOSE, COLON, Kind, OPEN, Token};
 use crate::nasm::literal::{self, BadInteger};
-use crate::nasm::syntax::{Binary, Expression, Node, Wrt};
+use crate::nasm::syntax::{Binary, Expression, Logarithm, Node, Wrt};
+use crate::nasm::warnings::Class;
 
 fn precedence(operator: Binary) -> u8 {
     use Binary::*;
@@ -29,9 +30,10 @@ fn precedence(operator: Binary) -> u8 {
     }
 }
 
-/// For `__float32__` or `__?float32?__`: the size of the format, and the bytes of it to take.
-fn float_function(name: &str) -> Option<(u8, std::ops::Range<usize>)> {
-    Some(match name {
+/// For `__float32__` or `__?float32?__`: the format, and the bytes of it to take.
+fn float_function(name: &str) -> Option<(Option<FloatFormat>, std::ops::Range<usize>)> {
+    let (size, part) = match name {
+        "bfloat16" => return Some((Some(FloatFormat::BFLOAT16), 0..2)),
         "float8" => (1, 0..1),
         "float16" => (2, 0..2),
         "float32" => (4, 0..4),
@@ -40,6 +42,16 @@ fn float_function(name: &str) -> Option<(u8, std::ops::Range<usize>)> {
         "float80e" => (10, 8..10),
         "float128l" => (16, 0..8),
         "float128h" => (16, 8..16),
+        _ => return None,
+    };
+    Some((FloatFormat::of_size(size), part))
+}
+
+fn logarithm(name: &str) -> Option<Logarithm> {
+    Some(match name.strip_prefix("ilog2")? {
+        "e" => Logarithm::Exact,
+        way @ ("f" | "w") => Logarithm::Floor { warns: way == "w" },
+        way @ ("c" | "cw") => Logarithm::Ceiling { warns: way == "cw" },
         _ => return None,
     })
 }
@@ -123,32 +135,37 @@ impl Parser<'_, '_> {
     }
 
     /// primary = number | string | register | symbol | "$" | "$$" | "(" expression ")"
-    ///         | float_function "(" float ")"
+    ///         | float_function "(" float ")" | logarithm unary
     fn primary<'t>(&mut self, input: Input<'t>, out: &mut Expression) -> Parsed<'t, ()> {
         let [token, rest @ ..] = input else { return expected("an expression", input) };
-        let text = self.context.names.text(token.text);
         let node = match (token.kind, self.keyword(input)) {
-            (Kind::Number, _) => Node::Number(integer(text, token).map_err(fault)?),
-            (Kind::String, _) => match literal::string(text) {
-                bytes if bytes.len() <= 8 => Node::Number(little_endian(&bytes)),
-                _ => {
-                    let message = "a string that is used as a number can have at most 8 bytes";
-                    return fail(Diagnostic::error(token.span, message));
+            (Kind::Number, _) => Node::Number(self.integer(token).map_err(fault)?),
+            (Kind::String, _) => {
+                let bytes = literal::string(self.context.names.text(token.text));
+                if bytes.len() > 8 {
+                    let message = "a string that is used as a number keeps only its first 8 bytes";
+                    self.context.warn(Class::Other, Diagnostic::warning(token.span, message));
                 }
-            },
+                Node::Number(little_endian(&bytes[..bytes.len().min(8)]))
+            }
             (Kind::Mark(b'$'), _) => Node::Here,
             (Kind::SectionStart, _) => Node::SectionStart,
-            (Kind::Mark(b'('), _) => {
+            (OPEN, _) => {
                 let (rest, ()) = self.nested(rest, |parser, rest| parser.conditional(rest, out))?;
-                return kind(Kind::Mark(b')'), "`)`").map(drop).parse(rest);
+                return kind(CLOSE, "`)`").map(drop).parse(rest);
             }
             (_, Some(Keyword::Register(register))) => Node::Register(register),
             (Kind::Word, keyword) if keyword.is_none_or(Keyword::is_operation) => {
-                if let Some((size, part)) = self.special_name(token).and_then(float_function) {
-                    let (rest, _) = kind(Kind::Mark(b'('), "`(`")(rest)?;
-                    let (rest, bytes) = self.float(size, rest)?;
+                if let Some((format, part)) = self.special_name(token).and_then(float_function) {
+                    let (rest, _) = kind(OPEN, "`(`")(rest)?;
+                    let (rest, bytes) = self.float(format, rest)?;
                     out.nodes.push(Node::Number(little_endian(&bytes[part])));
-                    return kind(Kind::Mark(b')'), "`)`").map(drop).parse(rest);
+                    return kind(CLOSE, "`)`").map(drop).parse(rest);
+                }
+                if let Some(logarithm) = self.special_name(token).and_then(logarithm) {
+                    let parsed = self.nested(rest, |parser, rest| parser.unary(rest, out))?;
+                    out.nodes.push(Node::Logarithm(logarithm));
+                    return Ok(parsed);
                 }
                 Node::Symbol(self.symbol_name(*token), token.span)
             }
@@ -159,17 +176,29 @@ impl Parser<'_, '_> {
     }
 
     /// float = sign (number | "__Infinity__" | "__QNaN__" | "__SNaN__"), giving its bytes
-    pub(super) fn float<'t>(&self, size: u8, input: Input<'t>) -> Parsed<'t, Vec<u8>> {
+    pub(super) fn float<'t>(
+        &mut self,
+        format: Option<FloatFormat>,
+        input: Input<'t>,
+    ) -> Parsed<'t, Vec<u8>> {
         let (input, is_negative) = sign(input)?;
         let float = input.first().and_then(|token| match token.kind {
+            Kind::Number if self.context.names.number(token.text).is_some() => None,
             Kind::Number => Float::parse(self.context.names.text(token.text)),
             _ => Float::named(self.special_name(token)?),
         });
         let Some(float) = float else { return expected("a floating-point number", input) };
-        match float.encode(is_negative, size) {
-            Ok(bytes) => Ok((&input[1..], bytes)),
-            Err(message) => fail(Diagnostic::error(input[0].span, message)),
+        let span = input[0].span;
+        let Some(format) = format else {
+            return fail(Diagnostic::error(span, "there is no floating-point format of this size"));
+        };
+        let (bytes, overflows) = float.encode(is_negative, format, self.context.float_mode);
+        if overflows {
+            let message =
+                format!("this number is too large for a float of {} bytes", format.size());
+            self.context.warn(Class::FloatOverflow, Diagnostic::warning(span, message));
         }
+        Ok((&input[1..], bytes))
     }
 
     /// `name` of `__name__` or `__?name?__`, in lower case.
@@ -177,19 +206,25 @@ impl Parser<'_, '_> {
         let text = self.context.names.lower_case_text(token.text);
         Some(text.strip_prefix("__")?.strip_suffix("__")?.trim_matches('?'))
     }
-}
 
-fn integer(text: &str, token: &Token) -> Result<i64, Diagnostic> {
-    literal::integer(text).map_err(|problem| {
+    fn integer(&mut self, token: &Token) -> Result<i64, Diagnostic> {
+        let text = self.context.names.text(token.text);
         let error = |message| Diagnostic::error(token.span, message);
-        match problem {
-            BadInteger::TooLarge => error(format!("`{text}` does not fit in 64 bits")),
-            _ if Float::parse(text).is_some() => {
-                error(format!("expected an integer, found the float `{text}`")).help(format!(
-                    "a float stands alone after `dd` or `dq`; `__float64__({text})` gives its bits"
-                ))
+        match self.context.names.number(token.text).map_or_else(|| literal::integer(text), Ok) {
+            Ok(number) => Ok(number),
+            Err(BadInteger::TooLarge(number)) => {
+                self.context.warn(
+                    Class::NumberOverflow,
+                    error(format!("`{text}` does not fit in 64 bits")),
+                );
+                Ok(number)
             }
-            BadInteger::Malformed => error(format!("`{text}` is not a valid number")),
+            _ if Float::parse(text).is_some() => {
+                Err(error(format!("expected an integer, found the float `{text}`")).help(format!(
+                    "a float stands alone after `dd` or `dq`; `__float64__({text})` gives its bits"
+                )))
+            }
+            Err(BadInteger::Malformed) => Err(error(format!("`{text}` is not a valid number"))),
         }
-    })
+    }
 }

@@ -120,9 +120,6 @@ impl Parser<'_, '_> {
             }
             Kind::MacroLocal => error(format!("`{text}` is used outside a macro")),
             Kind::ContextLocal => error(format!("`{text}` has no context; expected a `%push`")),
-            Kind::Mark(b'{') => {
-                error(format!("expected {what}, found `{{`")).help("AVX-512 is not served")
-            }
             _ => error(format!("expected {what}, found `{text}`")),
         }
     }

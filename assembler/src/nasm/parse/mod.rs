@@ -6,6 +6,8 @@ mod directive;
 mod expression;
 mod input;
 mod instruction;
+mod mode;
+mod section;
 
 use nom::Parser as _;
 use nom::combinator::opt;
@@ -14,19 +16,26 @@ use smallvec::SmallVec;
 
 use super::context::Context;
 use super::keywords::{self, Directive, Keyword};
-use super::lexer::{COLON, Kind, Token, span_of};
+use super::lexer::{COLON, COMMA, Kind, Token, span_of};
 use super::limits::MAX_LABEL;
 use super::names::Name;
-use super::symbols::Base;
-use super::syntax::{Action, Expression};
-use super::{Format, Result};
+use super::syntax::{Action, Encodings, Expression};
+use super::warnings::Warnings;
+use super::{Result, encode};
 use input::{Input, Parsed, end, expected, fail, kind};
 
 /// What earlier lines have set.
 #[derive(Default)]
 pub struct State {
     is_default_relative: bool,
+    is_default_bnd: bool,
+    encodings: Encodings,
+    /// By `sectalign off`: `align` leaves the section's own alignment alone.
+    spares_sections: bool,
+    saved_warnings: Vec<Warnings>,
+    has_started: bool,
     has_declared_bits: bool,
+    has_called_old_kernel: bool,
     warned_section: Option<u32>,
     /// The open `struc`.
     structure: Option<(Name, Span)>,
@@ -34,7 +43,7 @@ pub struct State {
     instances: Vec<directive::Instance>,
     instance_count: usize,
     /// Labels that stand alone without a colon, and so may be misspelt instructions.
-    pub bare_labels: Vec<(Name, Span)>,
+    pub bare_labels: Vec<(Name, Span, Warnings)>,
 }
 
 pub type Actions = SmallVec<[(Action, Span); 2]>;
@@ -51,6 +60,9 @@ impl State {
     /// `line` is not empty.
     pub fn parse(&mut self, context: &mut Context, line: &[Token]) -> Result<Actions> {
         let mut parser = Parser { context, state: self, line, actions: Actions::new(), depth: 0 };
+        if !std::mem::replace(&mut parser.state.has_started, true) {
+            parser.name_section_starts(".text", 0);
+        }
         match parser.line(line).and_then(|(rest, ())| end(rest)) {
             Ok(_) => Ok(parser.actions),
             Err(fault) => Err(parser.explain(fault)),
@@ -100,7 +112,7 @@ impl Parser<'_, '_> {
                 return Ok((input, ()));
             }
             None if input.is_empty() && colon.is_none() => {
-                self.state.bare_labels.push((name, label.span));
+                self.state.bare_labels.push((name, label.span, self.context.warnings));
             }
             _ if colon.is_none() && !self.starts_statement(input) => {
                 return self.unknown_instruction(label, input);
@@ -116,14 +128,20 @@ impl Parser<'_, '_> {
     }
 
     fn starts_with_label(&self, input: Input) -> bool {
-        let defines = matches!(
-            self.keyword(&input[1..]),
-            Some(Keyword::Data(_) | Keyword::Reserve(_) | Keyword::Directive(Directive::Equ))
-        );
-        match self.keyword(input) {
-            _ if input[0].kind != Kind::Word => false,
-            None => true,
-            Some(_) => defines || input.get(1).is_some_and(|token| token.kind == COLON),
+        if input[0].kind != Kind::Word {
+            return false;
+        }
+        match (self.keyword(input), self.keyword(&input[1..]), input.get(2..).unwrap_or_default()) {
+            (None, ..) | (_, Some(Keyword::Directive(Directive::Equ)), [_, ..]) => true,
+            // `add db -1` is a label's data, while `jmp db+2` and `dw db, 0` use the label `db`.
+            (_, Some(Keyword::Data(_) | Keyword::Reserve(_)), [next, rest @ ..]) => match next.kind
+            {
+                Kind::Operator(_) => {
+                    next.follows_space && rest.first().is_some_and(|it| !it.follows_space)
+                }
+                kind => kind != COMMA,
+            },
+            _ => input.get(1).is_some_and(|token| token.kind == COLON),
         }
     }
 
@@ -159,7 +177,7 @@ impl Parser<'_, '_> {
                 Ok((input, Action::Times(count.into(), action.into())))
             }
             Some(Keyword::Directive(Directive::IncBin)) => self.incbin(&input[1..]),
-            Some(Keyword::Data(unit)) => self.data(unit, &input[1..]),
+            Some(Keyword::Data(unit)) => self.data(unit, input),
             Some(Keyword::Reserve(unit)) => {
                 let (input, count) = self.expression(&input[1..])?;
                 Ok((input, Action::Reserve { unit, count: count.into() }))
@@ -169,29 +187,9 @@ impl Parser<'_, '_> {
             }
             _ => {
                 let (rest, action) = self.instruction(input)?;
-                self.check_mode(span_of(input));
+                self.check_mode(&action, span_of(input))?;
                 Ok((rest, action))
             }
-        }
-    }
-
-    /// Warns of the two slips that make an instruction do other than it says.
-    fn check_mode(&mut self, span: Span) {
-        let is_flat = self.context.options.format == Format::Bin;
-        if let (false, Base::Section(index)) = (is_flat, self.context.here.base)
-            && let Some((name, section)) =
-                self.context.sections.declarations.get_index(index as usize)
-            && !(section.kind.executable || section.kind.zeroed)
-            && self.state.warned_section.replace(index) != Some(index)
-        {
-            let message =
-                format!("this instruction is in section `{name}`, which is not executable");
-            self.context
-                .report(Diagnostic::warning(span, message).help("code belongs in `section .text`"));
-        }
-        if is_flat && !std::mem::replace(&mut self.state.has_declared_bits, true) {
-            let message = "this is assembled as 64-bit code, where NASM would assume 16 bits";
-            self.context.report(Diagnostic::warning(span, message).help("add `bits 64`"));
         }
     }
 
@@ -240,6 +238,14 @@ impl Parser<'_, '_> {
     }
 
     fn defined_name(&mut self, word: Token) -> Parsed<'static, Name> {
+        // Programs from before these registers were known may have taken their names.
+        if let Some(Keyword::Register(register)) = self.keyword(&[word])
+            && encode::is_recent(register)
+            && !self.context.settings.is_strict
+        {
+            self.context.names.release(word.text);
+            self.context.must_reread = true;
+        }
         if self.keyword(&[word]).is_some_and(|keyword| !keyword.is_operation()) {
             let text = self.context.names.text(word.text);
             let error = Diagnostic::error(word.span, format!("`{text}` is a reserved word"));

@@ -1,68 +1,100 @@
-//! The `%` directives other than conditions, and the `%` functions.
+//! The `%` directives other than conditions.
 
 use polyemu_diagnostics::Diagnostic;
 
-use super::define::{Body, Head};
+use super::define::Define;
 use super::input::Source;
-use super::{Line, Preprocessor, Scope};
-use crate::nasm::lexer::{COMMA, Kind, Token, span_of};
+use super::percent::Percent;
+use super::{Preprocessor, Scope};
+use crate::nasm::lexer::{Kind, Token, span_of};
 use crate::nasm::limits::MAX_REPETITIONS;
-use crate::nasm::{Result, literal};
-
-/// Each defines a single-line macro, and has a twin with a leading `i` that ignores case.
-const DEFINERS: &[&str] =
-    &["define", "xdefine", "assign", "defstr", "deftok", "strlen", "strcat", "substr"];
+use crate::nasm::syntax::Binary;
+use crate::nasm::warnings::Class;
+use crate::nasm::{Format, Result};
 
 const SUGGESTED: &str = "%assign %define %elif %else %endif %endmacro %endrep %error %if %ifdef \
     %ifidn %ifndef %include %macro %rep %rotate %strlen %undef %warning %xdefine";
 
 impl Preprocessor<'_, '_> {
-    pub(super) fn directive(&mut self, directive: Token, tokens: &[Token]) -> Result<()> {
-        let word = self.context.names.lower_case(directive.text);
-        let word = self.context.names.text(word)[1..].to_owned();
-        let definer = word.strip_prefix('i').unwrap_or(&word);
-        if DEFINERS.contains(&definer) {
-            return self.definer(definer, definer != word, directive, tokens);
+    /// Obeys `line` if it is a directive, and gives whether it was.
+    pub(super) fn obey(&mut self, line: &[Token]) -> Result<bool> {
+        match line {
+            [first, rest @ ..]
+                if first.kind == Kind::Directive && !self.starts_with_function(line) =>
+            {
+                let percent = self.percent(*first).ok_or_else(|| self.unknown_directive(*first))?;
+                self.directive(percent, *first, rest)?;
+            }
+            // The C preprocessor's way to say `%line`.
+            [first @ Token { kind: Kind::Stray, .. }, Token { kind: Kind::Number, .. }, ..]
+                if self.text(*first) == "#" =>
+            {
+                self.line(*first, &line[1..])?;
+            }
+            _ => return Ok(false),
         }
-        let error =
-            |message: &str| Err(Diagnostic::error(directive.span, format!("`%{word}` {message}")));
-        match word.as_str() {
-            "undef" => self.undefine(self.name(directive, tokens)?.text),
-            "macro" | "imacro" | "rmacro" | "irmacro" => self.define_macro(directive, tokens)?,
-            "unmacro" | "unimacro" => {
-                let name = self.name(directive, tokens)?;
-                let (arity, _) = self.arity(directive, &tokens[1..])?;
+        Ok(true)
+    }
+
+    fn directive(&mut self, percent: Percent, directive: Token, tokens: &[Token]) -> Result<()> {
+        let misplaced = |it: &Self, place: &str| {
+            Diagnostic::error(directive.span, format!("`{}` {place}", it.lower_case(directive)))
+        };
+        match percent {
+            Percent::Define { definer, ignores_case } => {
+                self.definition(definer, ignores_case, directive, tokens)?
+            }
+            Percent::Undef | Percent::UndefAlias => {
+                let (name, rest) = self.macro_name(directive, tokens)?;
+                self.ignore_trailing(directive, rest);
+                self.undefine(if percent == Percent::Undef { self.aliased(name) } else { name });
+            }
+            Percent::Aliases => self.ignores_aliases = !self.switch(directive, tokens)?,
+            Percent::Macro { ignores_case, is_recursive } => {
+                self.define_macro(ignores_case, is_recursive, directive, tokens)?
+            }
+            Percent::Unmacro => {
+                let (name, arity, _) = self.full_signature(directive, tokens)?;
                 self.undefine_macro(name.text, &arity);
             }
-            "rotate" | "exitmacro" => {
-                let Some((index, _)) = self.current_use() else { return error("outside a macro") };
-                if word == "rotate" {
-                    self.rotate(index, directive, tokens)?
-                } else {
-                    self.leave(index)
+            Percent::ExitMacro => {
+                self.leave(self.current_use().ok_or_else(|| misplaced(self, "outside a macro"))?.0);
+            }
+            Percent::Rotate => {
+                let (index, _) =
+                    self.current_use().ok_or_else(|| misplaced(self, "outside a macro"))?;
+                let steps = self.number(directive, tokens)?;
+                if let Source::Macro(call) = &mut self.frames[index].source {
+                    call.rotate(steps);
                 }
             }
-            "rep" => self.repeat(directive, tokens)?,
-            "exitrep" => {
-                match self.frames.iter().rposition(|it| matches!(it.source, Source::Repeat { .. }))
-                {
-                    Some(index) => self.leave(index),
-                    None => return error("outside `%rep`"),
-                }
+            Percent::Rep => self.repeat(directive, tokens)?,
+            Percent::ExitRep => {
+                let index =
+                    self.frames.iter().rposition(|it| matches!(it.source, Source::Repeat { .. }));
+                self.leave(index.ok_or_else(|| misplaced(self, "outside `%rep`"))?);
             }
-            "endmacro" | "endm" => return error("without `%macro`"),
-            "endrep" => return error("without `%rep`"),
-            "include" => {
-                let tokens = self.expand(tokens.to_vec())?;
-                let name = self.string(directive, &tokens)?;
-                let file = self.context.load_source(&name, tokens[0].span)?;
-                self.include(file, tokens[0].span)?;
+            Percent::EndMacro => return Err(misplaced(self, "without `%macro`")),
+            Percent::EndRep => return Err(misplaced(self, "without `%rep`")),
+            Percent::If(_) | Percent::Elif(_) | Percent::Else | Percent::EndIf => {
+                self.condition(percent, directive, tokens)?;
             }
-            "push" | "pop" | "repl" => self.change_scope(&word, directive, tokens)?,
-            "error" | "fatal" | "warning" => self.message(&word, directive, tokens)?,
-            "use" => self.use_package(directive, tokens)?,
-            "line" | "pragma" => {}
-            _ => return Err(self.unknown_directive(directive)),
+            Percent::Clear => self.clear(directive, tokens)?,
+            Percent::Include | Percent::Require | Percent::Depend => {
+                self.file(percent, directive, tokens)?
+            }
+            Percent::Use => self.use_package(directive, tokens)?,
+            Percent::Push | Percent::Pop | Percent::Repl => {
+                self.change_scope(percent, directive, tokens)?
+            }
+            Percent::StackSize => self.stack_size(directive, tokens)?,
+            Percent::Arg | Percent::Local => self.stack_variables(percent, directive, tokens)?,
+            Percent::Warning | Percent::Error | Percent::Fatal => {
+                self.message(percent, directive, tokens)?
+            }
+            Percent::Note => {}
+            Percent::Line => self.line(directive, tokens)?,
+            Percent::Pragma => self.pragma(directive, tokens)?,
         }
         Ok(())
     }
@@ -73,90 +105,13 @@ impl Preprocessor<'_, '_> {
             .suggest(text, SUGGESTED.split(' '))
     }
 
-    fn definer(
-        &mut self,
-        word: &str,
-        ignores_case: bool,
-        directive: Token,
-        tokens: &[Token],
-    ) -> Result<()> {
-        let (head, rest) = match word {
-            "define" | "xdefine" => self.head(directive, tokens)?,
-            _ => {
-                (Head { name: self.name(directive, tokens)?.text, parameters: None }, &tokens[1..])
-            }
-        };
-        let body = match word {
-            "define" => rest.to_vec(),
-            "xdefine" => self.expand_body(&head, rest)?,
-            _ => {
-                let text = self.compute(word, directive, rest)?;
-                self.tokenize(&text, directive)?
-            }
-        };
-        self.define(head, ignores_case, Body::Tokens(body));
-        Ok(())
-    }
-
-    /// The text that `%assign`, a string directive, or the function for the same job gives.
-    fn compute(&mut self, word: &str, directive: Token, tokens: &[Token]) -> Result<String> {
-        if let "assign" | "eval" = word {
-            return Ok(self.number(directive, tokens)?.to_string());
-        }
-        let tokens = self.expand(tokens.to_vec())?;
-        Ok(match word {
-            "defstr" | "str" => literal::quote(self.spell(&tokens).as_bytes()),
-            "deftok" | "tok" => String::from_utf8_lossy(&self.string(directive, &tokens)?).into(),
-            "strlen" => self.string(directive, &tokens)?.len().to_string(),
-            "strcat" => {
-                let mut bytes = vec![];
-                for token in tokens.iter().filter(|token| token.kind != COMMA) {
-                    bytes.extend(self.string(directive, &[*token])?);
-                    crate::nasm::limits::check_line(bytes.len(), token.span)?;
-                }
-                literal::quote(&bytes)
-            }
-            _ => {
-                let bytes = self.string(directive, &tokens)?;
-                let has_comma = tokens.get(1).is_some_and(|token| token.kind == COMMA);
-                let numbers =
-                    self.numbers(directive, &tokens[1 + usize::from(has_comma)..], 1..=2)?;
-                let (start, size) = (numbers[0].max(1) - 1, bytes.len() as i64);
-                // A negative length counts from the end: -1 means all the rest.
-                let end = match numbers.get(1).copied().unwrap_or(1) {
-                    length @ 0.. => start.saturating_add(length).min(size),
-                    length => size + length + 1,
-                };
-                literal::quote(if start < end { &bytes[start as usize..end as usize] } else { &[] })
-            }
+    /// switch = "on" | "off" | "true" | "false" | "yes" | "no" | expression, and on if left out
+    fn switch(&mut self, directive: Token, tokens: &[Token]) -> Result<bool> {
+        Ok(match tokens.first().map(|&token| self.lower_case(token)) {
+            None | Some("on" | "true" | "yes") => true,
+            Some("off" | "false" | "no") => false,
+            _ => self.number(directive, tokens)? != 0,
         })
-    }
-
-    /// Expands a `%name` inside a line: a function if `(` follows, and otherwise a remainder.
-    pub(super) fn function(&mut self, name: Token, pending: &mut Line) -> Result<Line> {
-        let word = self.lower_case(name)[1..].to_owned();
-        let is_known = ["eval", "str", "tok", "strlen", "strcat", "substr", "abs", "count"]
-            .contains(&word.as_str());
-        let Some(arguments) = (if is_known { self.arguments(name, pending)? } else { None }) else {
-            return self.tokenize(&format!("% {}", &self.text(name)[1..]), name);
-        };
-        let comma = Token { kind: COMMA, text: self.context.names.intern(","), ..name };
-        let tokens = arguments.join(&comma);
-        let text = match word.as_str() {
-            "count" => arguments.len().to_string(),
-            "abs" => self.number(name, &tokens)?.unsigned_abs().to_string(),
-            _ => self.compute(&word, name, &tokens)?,
-        };
-        self.tokenize(&text, name)
-    }
-
-    fn rotate(&mut self, frame: usize, directive: Token, tokens: &[Token]) -> Result<()> {
-        let steps = self.number(directive, tokens)?;
-        if let Source::Macro { call, .. } = &mut self.frames[frame].source {
-            let count = call.arguments.len().max(1);
-            call.rotation = (call.rotation + steps.rem_euclid(count as i64) as usize) % count;
-        }
-        Ok(())
     }
 
     fn repeat(&mut self, directive: Token, tokens: &[Token]) -> Result<()> {
@@ -169,23 +124,78 @@ impl Preprocessor<'_, '_> {
             let message = format!("`%rep` {rounds} times passes the limit of {MAX_REPETITIONS}");
             return Err(Diagnostic::error(span_of(tokens), message));
         }
-        let body = self.read_body(directive, &["%rep"], &["%endrep"])?;
-        if rounds <= 0 || body.is_empty() {
+        if rounds < 0 {
+            let message = format!("`%rep` {rounds} times repeats nothing");
+            self.context.warn(Class::NegativeRepeat, Diagnostic::warning(span_of(tokens), message));
+        }
+        let body = self.read_block(directive, Percent::EndRep)?;
+        if rounds <= 0 || body.lines().is_empty() {
             return Ok(());
         }
         let span = directive.span;
-        let source = Source::Repeat { body, next: 0, rounds_left: rounds - 1, span };
-        self.push(source, self.context.origin, span)
+        self.push(Source::Repeat { body, rounds_left: rounds - 1, span }, self.context.origin, span)
     }
 
-    fn change_scope(&mut self, word: &str, directive: Token, tokens: &[Token]) -> Result<()> {
+    /// clear = ("global" | "context" | "define" | "defalias" | "alldefine" | "macro" | "all")*
+    fn clear(&mut self, directive: Token, tokens: &[Token]) -> Result<()> {
+        let (mut is_of_contexts, mut defines, mut aliases, mut macros) =
+            (false, false, false, false);
+        for &token in tokens {
+            match self.lower_case(token) {
+                word @ ("global" | "context") => is_of_contexts = word == "context",
+                "define" | "def" | "smacro" => defines = true,
+                "defalias" | "alias" | "salias" => aliases = true,
+                "alldefine" | "alldef" => (defines, aliases) = (true, true),
+                "macro" | "mmacro" => macros = true,
+                "all" => (defines, aliases, macros) = (true, true, true),
+                _ => {
+                    return Err(self.expected(
+                        "`define`, `defalias`, `macro` or `all`",
+                        directive,
+                        &[token],
+                    ));
+                }
+            }
+        }
+        let is_all = !(defines || aliases || macros);
+        let names = &self.context.names;
+        let is_cleared = |define: &Define| {
+            names.text(define.head.name).starts_with("..@") == is_of_contexts
+                && (is_all || if define.is_alias() { aliases } else { defines })
+        };
+        self.context.budget.expand(self.defines.iter().count() / 8, directive.span)?;
+        self.defines.iter_mut().for_each(|namesakes| namesakes.retain(|it| !is_cleared(it)));
+        if (macros || is_all) && !is_of_contexts {
+            self.macros = Default::default();
+        }
+        Ok(())
+    }
+
+    fn file(&mut self, percent: Percent, directive: Token, tokens: &[Token]) -> Result<()> {
+        let tokens = self.expand(tokens.to_vec())?;
+        let (name, span) = (self.string(directive, &tokens)?, tokens[0].span);
+        self.ignore_trailing(directive, &tokens[1..]);
+        if percent == Percent::Depend || self.context.is_yet_to_be_made(&name, span) {
+            self.context.dependencies.insert(String::from_utf8_lossy(&name).as_ref().into());
+            return Ok(());
+        }
+        let file = self.context.load_source(&name, span)?;
+        if !self.included.contains(&file) {
+            self.included.push(file);
+        } else if percent == Percent::Require {
+            return Ok(());
+        }
+        self.include(file, span)
+    }
+
+    fn change_scope(&mut self, percent: Percent, directive: Token, tokens: &[Token]) -> Result<()> {
         let name = tokens.first().map(|_| self.name(directive, tokens)).transpose()?;
         let name = name.map(|name| self.context.names.lower_case(name.text));
-        let id = match word {
-            "push" => self.next_id(),
+        let id = match percent {
+            Percent::Push => self.next_id(),
             _ => match self.scopes.pop() {
                 None => return Err(self.expected("an open context, from `%push`", directive, &[])),
-                Some(scope) if word == "repl" => scope.id,
+                Some(scope) if percent == Percent::Repl => scope.id,
                 Some(scope) if name.is_none() || name == scope.name => return Ok(()),
                 Some(_) => return Err(self.expected("the innermost context", directive, tokens)),
             },
@@ -194,19 +204,62 @@ impl Preprocessor<'_, '_> {
         Ok(())
     }
 
-    fn message(&mut self, word: &str, directive: Token, tokens: &[Token]) -> Result<()> {
+    fn message(&mut self, percent: Percent, directive: Token, tokens: &[Token]) -> Result<()> {
         let text = match &self.expand(tokens.to_vec())?[..] {
-            [] => format!("`%{word}` was reached"),
-            [only] if only.kind == Kind::String => {
-                String::from_utf8_lossy(&literal::string(self.text(*only))).into_owned()
-            }
-            tokens => self.spell(tokens),
+            [] => format!("`{}` was reached", self.lower_case(directive)),
+            tokens => String::from_utf8_lossy(&self.unquoted(tokens)).into_owned(),
         };
-        match word {
-            "warning" => self.context.report(Diagnostic::warning(directive.span, text)),
+        match percent {
+            Percent::Warning => {
+                self.context.warn(Class::User, Diagnostic::warning(directive.span, text))
+            }
             // Its condition may rest on labels that have not settled.
-            "error" if self.context.must_reread && !self.context.is_final => {}
+            Percent::Error if self.context.is_provisional() => {}
             _ => return Err(Diagnostic::error(directive.span, text)),
+        }
+        Ok(())
+    }
+
+    /// line = number [("+" | "-") step] [file]
+    fn line(&mut self, directive: Token, tokens: &[Token]) -> Result<()> {
+        let number = |tokens: &[Token]| {
+            let number = tokens.first().and_then(|token| self.context.names.number(token.text));
+            number.ok_or_else(|| self.expected("a line number", directive, tokens))
+        };
+        let (line, (step, file)) = (
+            number(tokens)?,
+            match &tokens[1..] {
+                [
+                    Token { kind: Kind::Operator(sign @ (Binary::Add | Binary::Subtract)), .. },
+                    rest @ ..,
+                ] => (
+                    number(rest)?.wrapping_mul(if *sign == Binary::Add { 1 } else { -1 }),
+                    &rest[1..],
+                ),
+                rest => (1, rest),
+            },
+        );
+        let file =
+            if file.first().is_some_and(|it| it.kind == Kind::String) { &file[..1] } else { file };
+        let file = (!file.is_empty()).then(|| String::from_utf8_lossy(&self.unquoted(file)).into());
+        self.context.renumber(directive.span, line, step, file);
+        Ok(())
+    }
+
+    /// pragma = facility name argument*. As in NASM, those that mean nothing here are passed over.
+    fn pragma(&mut self, directive: Token, tokens: &[Token]) -> Result<()> {
+        let tokens = self.expand(tokens.to_vec())?;
+        let [facility, name, rest @ ..] = &tokens[..] else { return Ok(()) };
+        let is_elf = self.context.options.format == Format::Elf64;
+        match (self.lower_case(*facility), self.lower_case(*name)) {
+            ("preproc", "sane_empty_expansion") => {
+                self.keeps_empty_arguments = self.switch(directive, rest)?
+            }
+            ("output" | "elf" | "elf64", name) if is_elf => {
+                let (name, text) = (name.to_owned(), self.spell(rest));
+                self.context.mangling.set(&name, text);
+            }
+            _ => {}
         }
         Ok(())
     }

@@ -1,24 +1,15 @@
-//! Puts in what `%1`, `%%label`, `%$label` and `%[...]` stand for, and joins the tokens that then
-//! touch, as in `j%1` or `%1_end`.
+//! Puts in what `%1`, `%%label`, `%$label` and `%[...]` stand for.
+
+use std::borrow::Cow;
 
 use polyemu_diagnostics::Diagnostic;
 
+use super::call::Use;
 use super::input::Source;
-use super::macros::Use;
+use super::paste::Stage;
 use super::{Line, Preprocessor, put};
 use crate::nasm::lexer::{Kind, Token};
 use crate::nasm::{Result, limits};
-
-/// What a `%1` or `%%label` stands for.
-enum Meaning<'a> {
-    Tokens(&'a [Token]),
-    Text(String),
-    None,
-}
-
-fn is_joinable(token: &Token) -> bool {
-    matches!(token.kind, Kind::Word | Kind::Number)
-}
 
 /// The opposite of a condition code.
 fn negated(code: &str) -> Option<String> {
@@ -36,81 +27,87 @@ impl Preprocessor<'_, '_> {
     /// The innermost multi-line macro, with the index of its frame.
     pub(super) fn current_use(&self) -> Option<(usize, &Use)> {
         self.frames.iter().enumerate().rev().find_map(|(index, frame)| match &frame.source {
-            Source::Macro { call, .. } => Some((index, call)),
+            Source::Macro(call) => Some((index, call)),
             _ => None,
         })
     }
 
-    pub(super) fn substitute(&mut self, line: Line) -> Result<Line> {
+    pub(super) fn substitute<'t>(&mut self, line: &'t [Token]) -> Result<Cow<'t, [Token]>> {
         use Kind::*;
-        if !line
-            .iter()
-            .any(|it| matches!(it.kind, Parameter | MacroLocal | ContextLocal | Indirect))
-        {
-            return Ok(line);
+        if !line.iter().any(|it| matches!(it.kind, Parameter | MacroLocal | Indirect)) {
+            return Ok(line.into());
         }
-        let mut out = Line::with_capacity(line.len() + 4);
+        let mut out = Line::with_capacity(line.len() + 8);
         let mut lost_space = false;
-        for mut token in line {
-            token.follows_space |= lost_space;
-            let before = out.len();
-            match token.kind {
-                Parameter | MacroLocal => match self.meaning(token)? {
-                    Meaning::Tokens(tokens) => put(&mut out, tokens, token),
-                    Meaning::Text(text) => out.extend(self.tokenize(&text, token)?),
-                    Meaning::None => out.push(token),
-                },
-                _ => out.push(token),
+        for &(mut token) in line {
+            token.follows_space |= std::mem::take(&mut lost_space);
+            if !matches!(token.kind, Parameter | MacroLocal) {
+                out.push(token);
+                continue;
             }
+            let before = out.len();
+            self.put_parameter(token, &mut out)?;
             lost_space = token.follows_space && out.len() == before;
             limits::check_line(out.len(), token.span)?;
-            if token.kind == Parameter {
-                self.context.charge(&out[before..], token.span)?;
-            }
+            self.context.charge(&out[before..], token.span)?;
         }
-        out.iter_mut().for_each(|token| *token = self.in_context(*token));
-        let out = self.expand_indirect(out)?;
-        self.join(out, false)
+        let mut out = self.expand_indirect(out)?;
+        self.join(&mut out, Stage::Parameters)?;
+        Ok(out.into())
     }
 
-    fn meaning(&self, token: Token) -> Result<Meaning<'_>> {
+    fn put_parameter(&mut self, token: Token, out: &mut Line) -> Result<()> {
+        let (call, index) = (self.current_use(), self.context.names.number(token.text));
+        if let (Some((_, call)), Some(index @ 1..)) = (call, index) {
+            put(out, call.argument(index as usize), token);
+            return Ok(());
+        }
         let reference = &self.text(token)[1..];
-        let text = match self.current_use() {
-            // Outside a macro, `7%2` is a remainder.
-            None if token.kind == Kind::Parameter && !reference.starts_with('?') => {
-                format!("% {reference}")
+        let is_own_name = reference.ends_with('?');
+        let tokens = match (call.map(|it| it.1), reference) {
+            (Some(call), _) if token.kind == Kind::MacroLocal => {
+                let name = format!("..@{}.{}", call.id, &reference[1..]);
+                vec![self.token(Kind::Word, &name, token)]
             }
-            None => return Ok(Meaning::None),
-            Some((_, call)) => match reference {
-                _ if token.kind == Kind::MacroLocal => {
-                    format!("..@{}.{}", call.id, &reference[1..])
-                }
-                "0" => call.arguments.len().to_string(),
-                "00" => return Ok(Meaning::Tokens(call.label.as_slice())),
-                "?" | "??" => self.text(call.definition.name).to_owned(),
-                _ if reference.contains(':') => self.range(call, reference, token)?,
-                _ => {
-                    let index = reference.trim_start_matches(['+', '-']).parse().unwrap_or(0);
-                    let argument = call.argument(index);
-                    if !reference.starts_with(['+', '-']) {
-                        return Ok(Meaning::Tokens(argument));
-                    }
-                    let code = self.spell(argument).to_ascii_lowercase();
-                    let opposite = negated(&code).ok_or_else(|| {
-                        let message =
-                            format!("expected a condition code such as `ne`, found `{code}`");
-                        Diagnostic::error(token.span, message)
-                    })?;
-                    if reference.starts_with('-') { opposite } else { code }
-                }
-            },
+            (Some(call), "0") => self.number_tokens(call.count() as i64, token),
+            (Some(call), "00") => call.label.into_iter().collect(),
+            (Some(call), "?") => vec![call.name],
+            (Some(call), "??") => vec![call.definition.name],
+            _ if is_own_name || token.kind == Kind::MacroLocal => vec![token],
+            // Outside a macro, `7%2` is a remainder.
+            (None, _) => self.tokenize(&format!("% {reference}"), token)?,
+            (Some(call), _) if reference.contains(':') => {
+                let text = self.range(call, reference, token)?;
+                self.tokenize(&text, token)?
+            }
+            (Some(call), _) if reference.starts_with(['+', '-']) => {
+                let code = self.condition_code(call, reference, token)?;
+                vec![self.token(Kind::Word, &code, token)]
+            }
+            _ => vec![],
         };
-        Ok(Meaning::Text(text))
+        put(out, &tokens, token);
+        Ok(())
+    }
+
+    /// What `%+1` or `%-1` stands for.
+    fn condition_code(&self, call: &Use, reference: &str, token: Token) -> Result<String> {
+        let argument = call.argument(reference[1..].parse().unwrap_or(0));
+        let code = self.spell(argument).to_ascii_lowercase();
+        match (negated(&code), reference.starts_with('-')) {
+            (Some(opposite), true) => Ok(opposite),
+            (Some(_), false) => Ok(code),
+            (None, false) if matches!(&*code, "cxz" | "ecxz" | "rcxz") => Ok(code),
+            (None, _) => {
+                let message = format!("expected a condition code such as `ne`, found `{code}`");
+                Err(Diagnostic::error(token.span, message))
+            }
+        }
     }
 
     /// The arguments that `%{first:last}` stands for. Negative numbers count from the end.
     fn range(&self, call: &Use, reference: &str, token: Token) -> Result<String> {
-        let count = call.arguments.len() as i64;
+        let count = call.count() as i64;
         let index = |text: &str| {
             let index = text.parse().ok().map(|it: i64| if it < 0 { it + count + 1 } else { it });
             index.filter(|index| (1..=count).contains(index)).map(|index| index as usize)
@@ -138,7 +135,7 @@ impl Preprocessor<'_, '_> {
             return token;
         };
         let name = format!("..@{}.{name}", self.scopes[index].id);
-        Token { kind: Kind::Word, text: self.context.names.intern(&name), ..token }
+        Token { is_spent: token.is_spent, ..self.token(Kind::Word, &name, token) }
     }
 
     fn expand_indirect(&mut self, line: Line) -> Result<Line> {
@@ -151,8 +148,9 @@ impl Preprocessor<'_, '_> {
                 Kind::Indirect | Kind::Mark(b'[') => open.push(out.len()),
                 Kind::Mark(b']') => {
                     if let Some(start) = open.pop().filter(|&at| out[at].kind == Kind::Indirect) {
-                        let inner = self.join(out.split_off(start + 1), false)?;
-                        let inner = self.expand(inner)?;
+                        let mut inner = out.split_off(start + 1);
+                        self.join(&mut inner, Stage::Parameters)?;
+                        let inner = self.expand_afresh(inner)?;
                         self.context.budget.expand(inner.len(), token.span)?;
                         let opener = out.remove(start);
                         put(&mut out, &inner, opener);
@@ -162,33 +160,6 @@ impl Preprocessor<'_, '_> {
                 _ => {}
             }
             out.push(token);
-        }
-        Ok(out)
-    }
-
-    /// Joins words and numbers that touch, and if `pastes`, the two sides of each `%+`.
-    pub(super) fn join(&mut self, line: Line, pastes: bool) -> Result<Line> {
-        let is_paste = |token: &Token| pastes && token.kind == Kind::Paste;
-        let is_joined = |left: &Token, right: &Token| {
-            let touches = !right.follows_space && is_joinable(right);
-            is_paste(left) || is_paste(right) || (touches && is_joinable(left))
-        };
-        if !line.windows(2).any(|pair| is_joined(&pair[0], &pair[1])) {
-            return Ok(line);
-        }
-        let mut out = Line::with_capacity(line.len());
-        for group in line.chunk_by(is_joined) {
-            if group.len() == 1 {
-                out.push(group[0]);
-                continue;
-            }
-            let mut text = String::new();
-            for &token in group.iter().filter(|token| !is_paste(token)) {
-                text.push_str(self.text(token));
-                limits::check_line(text.len(), token.span)?;
-            }
-            let span = crate::nasm::lexer::span_of(group);
-            out.extend(self.tokenize(&text, Token { span, ..group[0] })?);
         }
         Ok(out)
     }

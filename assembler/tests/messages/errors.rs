@@ -1,30 +1,9 @@
 //! Bad input: each error names its cause, at its line and column.
 
 use polyemu_assembler::nasm::{self, Format, Options, Piece};
-use polyemu_diagnostics::{Diagnostic, SourceMap, Span, with_deep_stack};
+use polyemu_diagnostics::{SourceMap, Span};
 
-fn describe(sources: &SourceMap, diagnostic: &Diagnostic) -> String {
-    let place = |span| sources.describe(span).replace("a.asm:", "");
-    let related =
-        diagnostic.related.iter().map(|(span, note)| format!(" / {} {note}", place(*span)));
-    let help = diagnostic.help.iter().map(|help| format!(" / {help}"));
-    let (start, rest) =
-        (diagnostic.span.map(place).unwrap_or_default(), String::from_iter(related.chain(help)));
-    format!("{start} {}{rest}", diagnostic.message)
-}
-
-/// The errors, or else the warnings.
-fn messages(text: impl AsRef<[u8]> + Send, format: Format) -> Result<Vec<String>, Vec<String>> {
-    with_deep_stack(|| {
-        let mut sources = SourceMap::new();
-        let file = sources.add("a.asm", text);
-        let outcome =
-            nasm::assemble_file(&mut sources, file, &Options { format, ..Options::default() });
-        let all =
-            |diagnostics: Vec<_>| diagnostics.iter().map(|it| describe(&sources, it)).collect();
-        outcome.map(|assembly| all(assembly.warnings)).map_err(all)
-    })
-}
+use crate::messages;
 
 /// Each row is a program, whose lines are parted by ` ¶ `, and the start of its first error.
 fn assert_refused(rows: &[(&str, &str)]) {
@@ -61,29 +40,44 @@ fn operands() {
         ("mov eax, rbx + 1", "1:10 expected a register or a number, found both"),
         ("mov eax, dword ptr [rbx]", "1:16 `ptr` is not a NASM keyword"),
         ("lea rax, [rip + 4]", "1:11 undefined symbol `rip` / write `[rel label]`"),
-        ("vaddps zmm0, zmm1, zmm2", "1:8 undefined symbol `zmm0` / the vector registers are"),
+        ("vaddps zmm32, zmm1, zmm2", "1:8 undefined symbol `zmm32` / the vector registers are"),
+    ]);
+}
+
+#[test]
+fn what_stands_in_braces() {
+    assert_refused(&[
+        ("vaddps zmm0{k0}, zmm1, zmm2", "1:13 expected one of `k1` to `k7`, or `z`, found `k0`"),
+        ("vaddps zmm0, zmm1, zmm2{1to16}", "1:25 expected a broadcast from memory"),
+        ("vaddps zmm0, zmm1, [rax]{1to8}", "1:1 `vaddps zmm, zmm, m` broadcasts to another number"),
+        ("vpaddb zmm0, zmm1, [rax]{1to64}", "1:1 `vpaddb zmm, zmm, m` cannot broadcast"),
+        (
+            "vaddps ymm0, ymm1, ymm2, {rn-sae}",
+            "1:1 `vaddps ymm, ymm, ymm` does not take this round",
+        ),
+        ("vaddps zmm0, zmm1, [rax], {rn-sae}", "1:1 `vaddps zmm, zmm, m` can round only between"),
+        ("addps xmm0{k1}, xmm1", "1:1 `addps xmm, xmm` takes no mask"),
+        (
+            "{evex} add eax, ebx",
+            "1:1 `add r32, r32` has no encoding that its prefix and `cpu` allow",
+        ),
+        (
+            "{vex2} vaddps xmm0, xmm1, xmm9",
+            "1:1 this instruction needs the three bytes of `{vex3}`",
+        ),
+        ("{rex} mov ah, bl", "1:1 `ah` cannot be used with `{rex}`"),
+        ("vpand xmm16, xmm1, xmm2", "1:1 `vpand` has no EVEX encoding, which `xmm16` needs"),
     ]);
 }
 
 #[test]
 fn values_out_of_range() {
     assert_refused(&[
-        ("mov al, 256", "1:9 256 is out of range for a byte; expected -128 to 255"),
-        ("dw 1, 0x10000", "1:7 65536 is out of range for a word"),
         (
-            "and rax, 0xFFFFFFF0",
-            "1:10 4294967280 is out of range for a dword; expected -2147483648",
-        ),
-        ("add eax, byte 200", "1:15 200 is out of range for a byte; expected -128 to 127"),
-        ("mov eax, [rbx + 0x80000000]", "1:11 2147483648 is out of range"),
-        (
-            "jmp short x ¶ resb 128 ¶ x:",
+            "jmp short x ¶ times 128 nop ¶ x:",
             "1:11 this short jump is out of range: the distance is 128",
         ),
-        ("x: resb 127 ¶ loop x", "2:6 this short jump is out of range: the distance is -129"),
-        ("dq 18446744073709551616", "1:4 `18446744073709551616` does not fit in 64 bits"),
-        ("dd 1e39", "1:4 this number is too large for a float of 4 bytes"),
-        ("mov rax, 'ninebytes'", "1:10 a string that is used as a number can have at most 8 bytes"),
+        ("x: times 127 nop ¶ loop x", "2:6 this short jump is out of range: the distance is -129"),
         ("times 2 - 3 nop", "1:7 expected a count of 0 or more, found -1"),
         ("align 3", "1:7 an alignment must be a power of two"),
         ("db 1 / 0", "1:4 division by zero"),
@@ -102,6 +96,7 @@ fn symbols() {
         ("x: db x & 1", "1:7 this operator needs numbers, not addresses"),
         ("x: dq x + x", "1:7 the linker cannot compute this combination of addresses"),
         ("x: times x nop", "1:10 expected a number, found an address"),
+        ("global f:gnu_ifunc ¶ f: ret", "2:1 polyemu's linker cannot resolve a `gnu_ifunc`"),
         ("rax: nop", "1:1 `rax` is a reserved word"),
         ("%if later ¶ %endif ¶ later equ 1", "1:5 `later` is not defined before this line"),
         ("a: times 1 - (b - a) nop ¶ b:", "2:1 the value of `b` has not settled after 1005 passes"),
@@ -111,7 +106,10 @@ fn symbols() {
 #[test]
 fn other_modes() {
     assert_refused(&[
-        ("bits 32", "1:1 32-bit mode is not served; expected `bits 64`"),
+        (
+            "bits 32",
+            "1:1 32-bit mode is not served; expected `bits 64` / to write a 32-bit program",
+        ),
         ("[BITS 16]", "1:2 16-bit mode is not served"),
         ("use32", "1:1 32-bit mode is not served"),
         ("push eax", "1:1 `push r32` does not exist in 64-bit mode"),
@@ -134,7 +132,6 @@ fn syntax() {
         ("nop # comment", "1:5 unexpected character `#` / a comment starts with `;`"),
         ("mov eax, 1.5", "1:10 expected an integer, found the float `1.5`"),
         ("db 12z", "1:4 `12z` is not a valid number"),
-        ("section .data writable", "1:9 unknown section attribute `writable`"),
         ("struc s ¶ .x: resb 1", "1:1 `struc` has no `endstruc`"),
         ("struc s ¶ .x: db 1 ¶ endstruc", "2:5 a structure or `absolute` block cannot hold bytes"),
         (
@@ -149,21 +146,20 @@ fn syntax() {
 
 #[test]
 fn preprocessor() {
-    let nested =
-        "%macro inner 1 ¶ mov al, %1 ¶ %endmacro ¶ %macro outer 0 ¶ inner 300 ¶ %endmacro ¶ outer";
     assert_refused(&[
-        (
-            nested,
-            "2:9 300 is out of range for a byte; expected -128 to 255 / 5:1 in this use of macro `inner` / 7:1 in this use of macro `outer`",
-        ),
-        ("%define big 300 ¶ db big", "2:4 300 is out of range"),
-        ("%macro m 1-2 ¶ %endmacro ¶ m", "3:1 macro `m` expects 1 to 2 arguments, found 0"),
+        ("%macro m 2-3 ¶ %endmacro ¶ m 1", "3:1 macro `m` expects 2 to 3 arguments, found 1"),
+        ("db %!HOME", "1:4 the environment is not read"),
+        ("%ifenv HOME ¶ %endif", "1:8 the environment is not read"),
+        ("db __DATE__", "1:4 undefined symbol `__DATE__` / the clock is not read"),
+        ("db %num(1, 1, 65)", "1:4 `%num` expects a base of 2 to 64, found 65"),
+        ("db %cond(1)", "1:4 `%cond` cannot take 1 arguments"),
+        ("db %map(f::2, 1)", "1:4 `%map` cannot take 1 arguments 2 at a time"),
+        ("%use ifunc ¶ db ilog2(3)", "2:4 this logarithm is of a number that is no power of two"),
         ("%macro m 0 ¶ m ¶ %endmacro ¶ m", "2:1 macro `m` cannot use itself"),
         ("%define f(a) a ¶ db f(1, 2)", "2:4 macro `f` is not defined for 2 arguments"),
         ("%macro m 0 ¶ nop", "1:1 this `%macro` has no `%endmacro`"),
         ("%macro m", "1:1 `%macro` expects the number of parameters"),
         ("%if 1 ¶ nop", "1:1 this `%if` has no `%endif`"),
-        ("%if 1 ¶ %else ¶ %else ¶ %endif", "3:1 `%else` after `%else`"),
         ("%endrep", "1:1 `%endrep` without `%rep`"),
         ("%defien x", "1:1 unknown preprocessor directive `%defien` / did you mean `%define`?"),
         ("%assign n 3 ¶ %error too many: n", "2:1 too many: 3"),
@@ -189,6 +185,11 @@ fn runaway_input_meets_a_limit() {
             "2:1 expansion passes the limit",
         ),
         ("%rep 1000000 ¶ mvo eax, 1 ¶ %endrep", "2:1 unknown instruction"),
+        (
+            &format!("db {}1{}", "%eval(".repeat(2_000), ")".repeat(2_000)),
+            "1:6004 macros and includes nest",
+        ),
+        ("%defalias a b ¶ %defalias b a ¶ db a", "3:4 undefined symbol `a`"),
         ("times 1 << 40 nop", "1:1 the output passes the limit of 256 MiB"),
         ("times 1 << 20 times 1 << 20 db 0", "1:1 the output passes the limit of 256 MiB"),
         ("db (1 << 40) dup 1", "1:1 the output passes the limit of 256 MiB"),
@@ -200,8 +201,8 @@ fn runaway_input_meets_a_limit() {
         (&format!("{doubling}db m0"), "41:4 a line expands past the limit"),
         (&format!("db {}1", "(".repeat(9_000)), "1:2005 nesting is deeper than the limit of 2000"),
         (
-            &format!("%rep 1000000 ¶ %if 0 ¶ {} ¶ %endif ¶ %endrep", "x ".repeat(9_000)),
-            "3:1 expansion passes the limit",
+            &format!("%rep 1000000 ¶ %note {} ¶ %endrep", "x ".repeat(9_000)),
+            "2:1 expansion passes the limit",
         ),
     ]);
 }
@@ -228,34 +229,10 @@ fn a_jump_that_never_settles_becomes_long() {
 }
 
 #[test]
-fn likely_slips_get_a_warning() {
-    let rows = [
-        (
-            "sycall",
-            Format::Elf64,
-            "1:1 `sycall` is not an instruction, so it is a label, which nothing uses / did you mean `syscall`?",
-        ),
-        (
-            "section .text:\nret",
-            Format::Elf64,
-            "2:1 this instruction is in section `.text:`, which is not executable",
-        ),
-        ("section .bss\ndb 1", Format::Elf64, "2:1 this section is zeroed at start-up"),
-        ("%warning careful", Format::Elf64, "1:1 careful"),
-        ("ret", Format::Bin, "1:1 this is assembled as 64-bit code"),
-    ];
-    for (text, format, expected) in rows {
-        let warnings = messages(text, format).unwrap();
-        assert!(matches!(&warnings[..], [only] if only.starts_with(expected)), "{warnings:?}");
-    }
-    assert_eq!(messages("again\njmp again", Format::Elf64), Ok(vec![]));
-}
-
-#[test]
 fn pieces_of_another_source_keep_their_places() {
     let mut sources = SourceMap::new();
-    let file = sources.add("a.sl", "word\n:asm f { mov al, 300 } ;");
-    let generated = Piece::Generated { text: "f:\ndb 400".into(), origin: Span::new(file, 10..11) };
+    let file = sources.add("a.sl", "word\n:asm f { mov al, xyz } ;");
+    let generated = Piece::Generated { text: "f:\ndb abc".into(), origin: Span::new(file, 10..11) };
     let pieces = [generated, Piece::Source(Span::new(file, 13..26))];
     let errors = nasm::assemble(&mut sources, "a.sl", &pieces, &Options::default()).unwrap_err();
     let places = errors.iter().map(|error| sources.describe(error.span.unwrap()));
