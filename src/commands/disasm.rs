@@ -97,13 +97,16 @@ pub fn execute(args: DisasmArgs) -> Outcome {
 }
 
 fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let too_large = || io::Error::other(format!("it is larger than {} GiB", MAX_FILE_BYTES >> 30));
+    // A stream's size shows only as it is read.
     let input: Box<dyn Read> = match path == Path::new("-") {
         true => Box::new(io::stdin()),
+        false if path.metadata()?.len() > MAX_FILE_BYTES => return Err(too_large()),
         false => Box::new(File::open(path)?),
     };
     let mut bytes = vec![];
     if input.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE_BYTES {
-        return Err(io::Error::other(format!("it is larger than {} GiB", MAX_FILE_BYTES >> 30)));
+        return Err(too_large());
     }
     Ok(bytes)
 }
