@@ -12,6 +12,7 @@
 #   ./x stress [ARGS]  stress-ng, likewise
 #   ./x dist [TARGETS] an archive and a wheel for each host, in dist/
 #   ./x servers [ARGS] Redis, PostgreSQL and HTTP servers with their clients, likewise
+#   ./x rav1e          the assembler beside NASM, on the video encoder's 54 files
 #   ./x installs       tries both ways of installing with cargo
 #   ./x hosts [PATHS]  the golden suites with the released executables, under Wine and on ARM64
 #   ./x msvc           checks that the source compiles for MSVC
@@ -73,6 +74,15 @@ case "${1:-}" in
         cargo build --release --locked
         target=${CARGO_TARGET_DIR:-target}
         python3 -B tests/suites --polyemu "$target/release/polyemu" --results "$target/suites" "$@"
+        ;;
+    rav1e)
+        need test
+        cd "$root"
+        cargo build --release --locked
+        release=$(cd "${CARGO_TARGET_DIR:-target}/release" && pwd)
+        ln -sf polyemu "$release/nasm"
+        POLYEMU_AS_NASM=$release/nasm \
+            cargo test --locked -p polyemu-assembler --test oracle -- --ignored --nocapture rav1e
         ;;
     dist)
         need dist

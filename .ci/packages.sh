@@ -18,6 +18,8 @@ test   perl             perl         perl        -
 test   procps           procps-ng    procps-ng   -
 test   sqlite3          sqlite       sqlite      -
 test   gdb              gdb          gdb         -
+test   meson            meson        meson       -
+test   ninja-build      ninja-build  ninja       -
 test   nasm             nasm         nasm        nasm
 test   python3          python3      python      python
 test   strace           strace       strace      -

@@ -63,11 +63,13 @@ fn answer_instead(answer: &clap::Error, arguments: &[OsString]) -> Outcome {
 }
 
 fn main() -> ExitCode {
-    let arguments = arguments::rewritten();
-    let outcome = match Cli::try_parse_from(&arguments) {
-        Ok(cli) => execute(cli),
-        Err(answer) => answer_instead(&answer, &arguments),
-    };
+    let outcome = commands::nasm::execute_if_named().unwrap_or_else(|| {
+        let arguments = arguments::rewritten();
+        match Cli::try_parse_from(&arguments) {
+            Ok(cli) => execute(cli),
+            Err(answer) => answer_instead(&answer, &arguments),
+        }
+    });
     ExitCode::from(outcome.unwrap_or_else(Failure::report))
 }
 

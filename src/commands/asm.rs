@@ -1,13 +1,17 @@
 //! `polyemu asm`: NASM sources to an executable, an object or raw bytes.
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
+use clap::builder::{EnumValueParser, PossibleValue, TypedValueParser};
+use clap::error::ErrorKind;
+use clap::{Arg, Args, Command, ValueEnum};
 use polyemu_assembler::link;
-use polyemu_assembler::nasm::{self, Assembly};
+use polyemu_assembler::nasm::{self, Optimisation, Output};
 use polyemu_diagnostics::{Diagnostic, SourceMap};
 use polyemu_driver::Errors;
 
+use super::nasm::{admit_host, arguments};
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, FileKind, MessageArgs};
 
@@ -20,6 +24,32 @@ enum Format {
     Elf64,
     /// Raw bytes, at the address of `org`
     Bin,
+}
+
+/// Has advice for those who follow a 32-bit tutorial.
+#[derive(Clone)]
+struct FormatParser;
+
+impl TypedValueParser for FormatParser {
+    type Value = Format;
+
+    fn parse_ref(
+        &self,
+        command: &Command,
+        flag: Option<&Arg>,
+        value: &OsStr,
+    ) -> Result<Format, clap::Error> {
+        if let Some(Err(advice)) =
+            value.to_str().filter(|it| matches!(*it, "elf" | "elf32")).map(arguments::format)
+        {
+            return Err(clap::Error::raw(ErrorKind::InvalidValue, advice + "\n"));
+        }
+        EnumValueParser::new().parse_ref(command, flag, value)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        Some(Box::new(Format::value_variants().iter().filter_map(Format::to_possible_value)))
+    }
 }
 
 /// Assemble 64-bit NASM sources, and link them
@@ -37,7 +67,7 @@ pub struct AsmArgs {
     output: Option<PathBuf>,
 
     /// What to write
-    #[arg(short, long, value_enum, default_value_t)]
+    #[arg(short, long, value_enum, default_value_t, value_parser = FormatParser)]
     format: Format,
 
     /// Also write each line with its offset and bytes to FILE; - is standard output
@@ -59,6 +89,22 @@ pub struct AsmArgs {
     /// Define a single-line macro
     #[arg(short = 'D', short_alias = 'd', value_name = "NAME[=TEXT]")]
     defines: Vec<String>,
+
+    /// Include FILE before each source
+    #[arg(short = 'P', value_name = "FILE")]
+    preincludes: Vec<String>,
+
+    /// Show (+CLASS) or hide (-CLASS) warnings, or make them errors (+error, +error=CLASS)
+    #[arg(short = 'w', short_alias = 'W', value_name = "CONTROL", allow_hyphen_values = true)]
+    warnings: Vec<String>,
+
+    /// Shorten nothing (0), only numbers (1), or jumps too (x)
+    #[arg(short = 'O', value_name = "LEVEL", default_value = "x", value_parser = arguments::optimisation)]
+    optimisation: Optimisation,
+
+    /// Let the sources read the environment and the clock
+    #[arg(long)]
+    host_env: bool,
 
     /// Link a library: a name such as `z`, or a .so, .a or .o file
     #[arg(short = 'l', value_name = "LIB")]
@@ -93,7 +139,7 @@ pub fn execute(mut args: AsmArgs) -> Outcome {
     }
     let mut sources = SourceMap::new();
     let assemblies = args.assemble(&mut sources, &paths)?;
-    let listing: String = assemblies.iter().map(|assembly| assembly.listing.as_str()).collect();
+    let listing: String = assemblies.iter().map(|it| it.assembly.listing.as_str()).collect();
 
     let bytes = args.messages.or_report(&sources, args.combine(assemblies, &binaries, &sources))?;
     let (default, kind) = match args.format {
@@ -112,7 +158,7 @@ pub fn execute(mut args: AsmArgs) -> Outcome {
 
 impl AsmArgs {
     /// Goes on after a file in error, to report on all of them.
-    fn assemble(&self, sources: &mut SourceMap, paths: &[&Path]) -> Result<Vec<Assembly>, Failure> {
+    fn assemble(&self, sources: &mut SourceMap, paths: &[&Path]) -> Result<Vec<Output>, Failure> {
         let options = nasm::Options {
             format: if self.format == Format::Bin {
                 nasm::Format::Bin
@@ -124,25 +170,32 @@ impl AsmArgs {
             listing: self.listing.is_some(),
             implicit_extern: false,
         };
+        let mut settings = nasm::Settings::default();
+        settings.prelude = self.preincludes.iter().map(|file| arguments::inclusion(file)).collect();
+        settings.warnings.clone_from(&self.warnings);
+        (settings.optimisation, settings.asks_for_debug_data) = (self.optimisation, self.debug);
+        admit_host(&mut settings, self.host_env)?;
         let assemble = |path: &&Path| {
-            let assembly = polyemu_api::Build::read(sources, path)
-                .and_then(|file| nasm::assemble_file(sources, file, &options));
-            let assembly = self.messages.or_report(sources, assembly)?;
-            self.messages.print(sources, &assembly.warnings);
-            Ok(assembly)
+            let output = polyemu_api::Build::read(sources, path)
+                .and_then(|file| nasm::assemble_with(sources, file, &options, &settings));
+            let output = self.messages.or_report(sources, output)?;
+            self.messages.print(sources, &output.assembly.warnings);
+            Ok(output)
         };
         paths.iter().map(assemble).collect::<Vec<_>>().into_iter().collect()
     }
 
     fn combine(
         &self,
-        mut assemblies: Vec<Assembly>,
+        mut assemblies: Vec<Output>,
         binaries: &[&Path],
         sources: &SourceMap,
     ) -> Result<Vec<u8>, Errors> {
         match self.format {
-            Format::Bin => Ok(assemblies.remove(0).flat),
-            Format::Elf64 => polyemu_isa::elf::write_relocatable(&assemblies[0].object)
+            Format::Bin => Ok(assemblies.remove(0).assembly.flat),
+            Format::Elf64 => assemblies
+                .remove(0)
+                .into_elf()
                 .map_err(|error| vec![Diagnostic::unplaced(error.to_string())]),
             Format::Exe => {
                 let options = polyemu_driver::Options {
@@ -155,7 +208,9 @@ impl AsmArgs {
                 for path in binaries {
                     libraries.add_file(path).map_err(|error| vec![error])?;
                 }
-                let objects = assemblies.into_iter().map(|assembly| assembly.object).collect();
+                let objects =
+                    assemblies.into_iter().map(|output| Ok(output.into_assembly()?.object));
+                let objects = objects.collect::<Result<_, Errors>>()?;
                 link::link(
                     objects,
                     &libraries,

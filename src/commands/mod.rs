@@ -12,6 +12,7 @@ mod disasm;
 mod doc;
 mod exec;
 mod hunt;
+pub mod nasm;
 mod profile;
 mod repl;
 mod run;

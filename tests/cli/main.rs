@@ -18,6 +18,7 @@ mod greyalien;
 mod l2;
 mod l2_library;
 mod manual;
+mod nasm;
 mod optimiser;
 mod outputs;
 mod random;

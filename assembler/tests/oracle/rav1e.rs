@@ -50,6 +50,12 @@ fn assemble(program: &Path, source: &Path, includes: &Path, scratch: &Path) -> (
     let mut command = Command::new("bash");
     command.args(["-c", "TIMEFORMAT='%3U %3S'; time \"$@\"", "-"]).arg(program).env("LC_ALL", "C");
     command.args(["-felf64", "-o", "out.o", "-I"]).arg(includes).arg(source).current_dir(scratch);
+    // These two are written to be included, after the files that are given here.
+    if source.ends_with("x86inc.asm") {
+        command.arg("-Pconfig.asm");
+    } else if source.ends_with("filmgrain_common.asm") {
+        command.args(["-Pconfig.asm", "-Pext/x86/x86inc.asm"]);
+    }
     let output = command.output().unwrap();
     let messages = String::from_utf8_lossy(&output.stderr);
     assert!(output.status.success(), "{}: {messages}", program.display());

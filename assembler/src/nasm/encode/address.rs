@@ -58,8 +58,10 @@ impl Address {
         };
         let displacement = value.number().map(|number| number as i32);
         let is_narrow = has_a32 || base.is_gpr32() || index.is_gpr32();
-        let prefers_offset =
-            displacement_size == Some(8) || (has_a32 && base == Register::None && !has_registers);
+        let prefers_offset = match displacement_size {
+            Some(8) => !has_a32,
+            _ => has_a32 && base == Register::None && !has_registers,
+        };
         Ok(Address {
             base,
             index,

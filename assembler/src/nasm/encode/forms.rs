@@ -233,6 +233,7 @@ impl Form {
             match *old {
                 Source::Written(at) if at == index => *old = source,
                 Source::Written(at) if at > index => *old = Source::Written(at - 1),
+                Source::Resized(at) if at > index => *old = Source::Resized(at - 1),
                 _ => {}
             }
         }
