@@ -46,3 +46,14 @@ s.sendmsg([b'hi'], [], MSG_DONTWAIT, s.getsockname())";
             r#"{AF_INET, 127.0.0.1:4000}, msg_iov=["hi"], msg_controllen=0}, MSG_DONTWAIT"#,
         );
 }
+
+/// Version 1 of the counts was taken with this.
+#[test]
+fn the_search_for_nscd_ends_at_its_socket() {
+    let scratch = super::c_guest(
+        "#include <pwd.h>\nint main(void) { return !getpwuid(1000) || socket(1, 0x80801, 0) < 0; }",
+    );
+    let calls =
+        scratch.polyemu(&["run", "--strace", "guest"]).succeeds().stderr_has("EAFNOSUPPORT").stderr;
+    assert!(!calls.contains("connect("), "{calls}");
+}

@@ -20,6 +20,7 @@ fn check_flags(flags: u32) -> Result<u32, Errno> {
 
 impl Kernel {
     pub(super) fn make_socket(&mut self, family: i32, kind: u32, protocol: i32) -> Outcome {
+        ensure(!self.is_search_for_nscd(family, kind), EAFNOSUPPORT)?;
         let flags = check_flags(kind & !TYPE_MASK)?;
         let socket = Socket::new(family, kind & TYPE_MASK, protocol)?;
         self.free_descriptor(0)?;

@@ -8,6 +8,7 @@ pub mod control;
 pub mod inbox;
 mod interface;
 mod netlink;
+mod nscd;
 pub mod options;
 mod ports;
 mod receive;
