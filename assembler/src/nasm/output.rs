@@ -4,8 +4,8 @@ use elf::abi;
 use polyemu_diagnostics::{Diagnostic, FileId, Span};
 use polyemu_isa::elf::Attributes;
 use polyemu_isa::object::{
-    Binding, Definition, FileIndex, LineRow, Object, Position, Relocation, Section, SectionId,
-    Symbol, SymbolId, SymbolKind, Target,
+    Binding, Definition, FileIndex, Home, LineRow, Object, Position, Relocation, Scope, Section,
+    SectionId, Symbol, SymbolId, SymbolKind, Target, ValueType, Variable,
 };
 use rustc_hash::FxHashMap;
 
@@ -149,6 +149,20 @@ impl<'a> Builder<'a> {
                 size: symbol.size,
             });
             self.symbols.insert(name, id);
+            if let Some(ty) = data_type(symbol).filter(|_| {
+                matches!(definition, Definition::At(..)) && kind != SymbolKind::ThreadLocal
+            }) {
+                let (name, home) =
+                    (self.object.symbols[id.0 as usize].name.clone(), Home::Static(id, 0));
+                self.object.variables.push(Variable {
+                    name,
+                    ty,
+                    home,
+                    owner: id,
+                    scope: Scope::Program,
+                    is_copy: false,
+                });
+            }
             if symbol.elf != Default::default() {
                 self.attributes.symbols.insert(id, symbol.elf);
             }
@@ -224,5 +238,19 @@ impl<'a> Builder<'a> {
             .or_insert_with(|| self.object.file(&sources.portable_name(span.file)));
         let location = sources.location(span);
         Position { file: *file, line: location.line, column: location.column, inlined_in: None }
+    }
+}
+
+/// What debuggers are to take the data at a label for.
+fn data_type(label: &symbols::Symbol) -> Option<ValueType> {
+    let element = match label.unit {
+        4 | 8 if label.is_float => ValueType::Float(label.unit),
+        1 | 2 | 4 | 8 => ValueType::Integer(label.unit),
+        other => ValueType::Array(ValueType::Integer(1).into(), other.into()),
+    };
+    match label.extent.checked_div(label.unit.into())? {
+        0 => None,
+        1 => Some(element),
+        count => Some(ValueType::Array(element.into(), count)),
     }
 }

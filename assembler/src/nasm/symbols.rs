@@ -42,6 +42,10 @@ pub struct Symbol {
     pub common_alignment: Option<u64>,
     pub kind: Option<SymbolKind>,
     pub size: u64,
+    /// For debuggers, of the data that follows a label: the bytes of a unit, and of all of it.
+    pub unit: u8,
+    pub extent: u64,
+    pub is_float: bool,
     pub elf: SymbolAttributes,
 }
 

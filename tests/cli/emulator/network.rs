@@ -50,9 +50,11 @@ s.sendmsg([b'hi'], [], MSG_DONTWAIT, s.getsockname())";
 /// Version 1 of the counts was taken with this.
 #[test]
 fn the_search_for_nscd_ends_at_its_socket() {
-    let scratch = super::c_guest(
+    let scratch = Scratch::with(
+        "guest.c",
         "#include <pwd.h>\nint main(void) { return !getpwuid(1000) || socket(1, 0x80801, 0) < 0; }",
     );
+    scratch.run("gcc", &["-w", "guest.c", "-o", "guest"]).succeeds();
     let calls =
         scratch.polyemu(&["run", "--strace", "guest"]).succeeds().stderr_has("EAFNOSUPPORT").stderr;
     assert!(!calls.contains("connect("), "{calls}");

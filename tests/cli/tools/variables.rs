@@ -200,3 +200,17 @@ fn gdb_has_thread_locals_mappings_system_calls_and_real_time_signals() {
         debug(&scratch, &["a.out"], &commands).shows(&expected);
     }
 }
+
+#[test]
+fn data_labels_have_sizes_and_types() {
+    let source = "global main\nsection .data\ntext: db 'hi', 0\nalign 8\ncounts: dd 1, 2\n dd -3\nhalf dq 0.5\nsection .bss\nroom: resw 2\nsection .text\nmain: lea rax, [text]\nmov eax, [room]\nret\n";
+    let scratch = Scratch::with("a.asm", source);
+    let commands =
+        ["break main", "continue", "print text", "print counts", "print half", "ptype room"];
+    debug(&scratch, &["a.asm"], &commands).shows(&[
+        "= \"hi\"",
+        "= {1, 2, -3}",
+        "= 0.5",
+        "short [2]",
+    ]);
+}

@@ -77,6 +77,8 @@ pub struct Layout {
     /// The `equ`s that this pass could not evaluate, each with its `$`.
     unresolved: Vec<(Name, Expression, Place)>,
     encoder: Encoder,
+    /// The latest label and its offset, while only data has followed it.
+    data_label: Option<(Name, i64)>,
 }
 
 impl Statement {
@@ -101,6 +103,7 @@ impl Layout {
             moved: None,
             unresolved: vec![],
             encoder: Encoder::new(64),
+            data_label: None,
         }
     }
 
@@ -130,7 +133,24 @@ impl Layout {
                 }
             }
         }
+        if context.is_final {
+            self.measure_data(context, &statement.action);
+        }
         context.here = self.place;
+    }
+
+    fn measure_data(&mut self, context: &mut Context, action: &Action) {
+        match action {
+            Action::Label(name) => self.data_label = Some((*name, self.place.offset)),
+            Action::Times(_, repeated) => self.measure_data(context, repeated),
+            Action::Data(_) | Action::Bytes { is_code: false, .. } | Action::Reserve { .. } => {
+                if let Some((name, start)) = self.data_label {
+                    context.symbols.entry(name).extent =
+                        self.place.offset.wrapping_sub(start) as u64;
+                }
+            }
+            _ => self.data_label = None,
+        }
     }
 
     fn act(&mut self, context: &mut Context, action: &mut Action, span: Span) -> Result<Length> {

@@ -12,6 +12,7 @@ mod section;
 use nom::Parser as _;
 use nom::combinator::opt;
 use polyemu_diagnostics::{Diagnostic, Span};
+
 use smallvec::SmallVec;
 
 use super::context::Context;
@@ -27,6 +28,8 @@ use input::{Input, Parsed, end, expected, fail, kind};
 /// What earlier lines have set.
 #[derive(Default)]
 pub struct State {
+    /// The latest label, unless data has followed it.
+    untyped_label: Option<Name>,
     is_default_relative: bool,
     is_default_bnd: bool,
     encodings: Encodings,
@@ -154,6 +157,17 @@ impl Parser<'_, '_> {
             self.context.scope = Some(name);
         }
         self.actions.push((Action::Label(name), label.span));
+        self.state.untyped_label = Some(name);
+    }
+
+    /// `input` starts with a word such as `dd` or `resq`.
+    fn type_label(&mut self, unit: u8, input: Input) {
+        let Some(label) = self.state.untyped_label.take() else { return };
+        let is_fraction =
+            |it: &Token| it.kind == Kind::Number && self.context.names.text(it.text).contains('.');
+        let is_float = input.iter().take(3).any(is_fraction);
+        let symbol = self.context.symbols.entry(label);
+        (symbol.unit, symbol.is_float) = (unit, is_float);
     }
 
     /// statement = directive | emission
@@ -177,8 +191,12 @@ impl Parser<'_, '_> {
                 Ok((input, Action::Times(count.into(), action.into())))
             }
             Some(Keyword::Directive(Directive::IncBin)) => self.incbin(&input[1..]),
-            Some(Keyword::Data(unit)) => self.data(unit, input),
+            Some(Keyword::Data(unit)) => {
+                self.type_label(unit, input);
+                self.data(unit, input)
+            }
             Some(Keyword::Reserve(unit)) => {
+                self.type_label(unit, input);
                 let (input, count) = self.expression(&input[1..])?;
                 Ok((input, Action::Reserve { unit, count: count.into() }))
             }
