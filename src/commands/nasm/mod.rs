@@ -49,7 +49,7 @@ pub fn execute_if_named() -> Option<Outcome> {
     let words: Vec<_> = std::env::args_os().collect();
     Path::new(words.first()?).file_stem().filter(|name| name.eq_ignore_ascii_case("nasm"))?;
     Some(polyemu_diagnostics::with_deep_stack(|| {
-        crate::reserve_heap();
+        crate::heap::reserve();
         execute(&words[1..])
     }))
 }
