@@ -169,6 +169,8 @@ pub struct Brackets {
     pub is_relative: bool,
     pub displacement_size: Option<u8>,
     pub no_split: bool,
+    /// The operand of `bndldx` or `bndstx`, to which base and index mean different things.
+    pub keeps_index: bool,
 }
 
 /// The keywords before an operand.

@@ -35,6 +35,7 @@ table:  times 16 dd 1.5
         vpbroadcastb zmm1, al
         tileloadd tmm1, [rax + rcx * 4]
         bndstx  [rax + 3, rbx], bnd0
+        bndstx  [r12 * 1], bnd0
         cpu     latevex
         vpmadd52huq xmm0, xmm1, xmm2
         cpu     novex

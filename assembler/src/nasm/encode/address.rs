@@ -45,7 +45,7 @@ impl Address {
         brackets: Brackets,
         has_a32: bool,
     ) -> Result<Address, String> {
-        let (mut base, index, scale) = arrange(registers, brackets.no_split)?;
+        let (mut base, index, scale) = arrange(registers, brackets)?;
         let has_registers = !registers.multiples.is_empty();
         // NASM's first pass takes a label ahead for a number, and the length of jumps can show it.
         if brackets.is_relative && !has_registers && value.number().is_none() && !value.is_unknown {
@@ -128,7 +128,8 @@ pub fn displacement_unit(code: Code, is_broadcast: bool) -> i32 {
 }
 
 /// The base, index and scale that NASM gives a sum of registers.
-fn arrange(registers: &Registers, no_split: bool) -> Result<(Register, Register, u32), String> {
+fn arrange(registers: &Registers, brackets: Brackets) -> Result<(Register, Register, u32), String> {
+    let Brackets { no_split, keeps_index, .. } = brackets;
     const NONE: Register = Register::None;
     let is_usable = |it: Register| it.is_gpr32() || it.is_gpr64() || it.is_vector_register();
     if let Some(&(register, _)) = registers.multiples.iter().find(|it| !is_usable(it.0)) {
@@ -142,7 +143,9 @@ fn arrange(registers: &Registers, no_split: bool) -> Result<(Register, Register,
         [] => return Ok((NONE, NONE, 1)),
         [only] if !can_be_base(only) => (NONE, only),
         [(only, _)]
-            if no_split && registers.hint == Hint::Scaled(only) && only.number() % 8 != 4 =>
+            if no_split
+                && registers.hint == Hint::Scaled(only)
+                && (keeps_index || only.number() % 8 != 4) =>
         {
             (NONE, (only, 1))
         }

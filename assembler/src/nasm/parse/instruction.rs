@@ -129,7 +129,7 @@ impl Parser<'_, '_> {
                 if let Some(Operand { brackets: Some(brackets), expression, .. }) =
                     operands.iter_mut().find(|it| it.brackets.is_some())
                 {
-                    brackets.no_split = true;
+                    (brackets.no_split, brackets.keeps_index) = (true, true);
                     index.into_iter().for_each(|index| add_index(expression, index.expression));
                 }
             }
