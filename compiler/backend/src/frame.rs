@@ -4,7 +4,7 @@
 //! with callees. The frame is made only on the paths that need it, so that a recursive function's
 //! base case pays for none.
 
-use polyemu_ir::{FuncId, SlotId, Table};
+use polyemu_ir::{FuncId, Op, SlotId, Table};
 use regalloc2::PReg;
 
 use crate::Program;
@@ -44,7 +44,11 @@ impl Frame {
         let (mut changed, mut returns, mut recurses) = (RegSet::default(), false, false);
         let has_check = function.stack_check.is_some();
         let preserved = abi::preserved(function.signature.convention) & allocatable(program.module);
-        let has_usual_start = program.module.variables(id).iter().any(|it| it.address.is_some());
+        let has_usual_start = program
+            .module
+            .variables(id)
+            .iter()
+            .any(|it| matches!(it.address, Some(Op::SlotAddress(_))));
         let mut inside = vec![has_usual_start; code.blocks.len()];
         for (steps, needs_frame) in steps.iter().zip(&mut inside) {
             for &step in steps {

@@ -1,6 +1,6 @@
 //! What debuggers are shown of a word: the top of the data stack, and its `with` names.
 
-use polyemu_ir::{Access, BinaryOp, Cond, Reach, Shape, SourceVariable, Type, Value};
+use polyemu_ir::{Access, BinaryOp, Cond, Data, Reach, Shape, SourceVariable, Type, Value};
 
 use super::Lowerer;
 use crate::assembly::STACK_SLACK_CELLS;
@@ -19,8 +19,13 @@ pub struct Shown {
 
 impl Lowerer<'_, '_> {
     pub(super) fn start_showing(&mut self) {
-        let stack =
-            self.context.module.keeps_variables.then(|| self.b.slot(8 * (1 + CELLS_SHOWN as u32)));
+        // One copy serves all words: in their frames it would lessen the depth that calls can reach.
+        let (module, copy) = (&mut *self.context.module, &mut self.context.stack_copy);
+        if module.keeps_variables && copy.is_none() {
+            *copy =
+                Some(module.add_data(Data::zeroed("l2.stack_copy", 8 * (1 + CELLS_SHOWN as u64))));
+        }
+        let stack = copy.map(|copy| self.b.address(copy));
         self.b.describe(SourceVariable::copy("stack", Shape::Stack, Reach::Function), stack);
         self.shown = Shown { stack, cells: Some(Vec::new()) };
         self.show_stack();

@@ -41,6 +41,8 @@ struct Context<'a> {
     /// The function that takes stack pointers, for each routine that needs one.
     entries: Vec<Option<FuncId>>,
     calls_c: bool,
+    /// What debuggers are shown of the data stack.
+    stack_copy: Option<polyemu_ir::DataId>,
 }
 
 /// The lowering of one function.
@@ -75,6 +77,7 @@ impl Compiler {
             effects: &effects,
             functions: Vec::new(),
             entries: Vec::new(),
+            stack_copy: None,
             calls_c: program.insts().any(|inst| matches!(inst, Inst::CallC(_)))
                 || program.has_assembly(),
         };
