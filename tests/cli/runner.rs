@@ -122,9 +122,13 @@ fn go_runs_tests_through_exec_and_hunt() {
     shell(&scratch, "", "go test -v -vet=off -exec 'polyemu exec' .")
         .succeeds()
         .stdout_has("PASS: TestFlaky");
-    shell(&scratch, "", "go test -vet=off -run Flaky -exec 'polyemu hunt' .")
-        .exits_with(1)
-        .stdout_has("a.count");
+    shell(
+        &scratch,
+        "",
+        "go test -vet=off -ldflags='-s=0 -w=0' -run Flaky -exec 'polyemu hunt --runs 500' .",
+    )
+    .exits_with(1)
+    .stdout_has("a.count");
 }
 
 const CMAKE_PROJECT: &str = "cmake_minimum_required(VERSION 3.13)

@@ -24,3 +24,10 @@ pub fn own_code(machine: &Machine, is_own: &dyn Fn(&str) -> bool) -> Vec<Range<u
     let own: Vec<_> = own.iter().map(|it| in_memory(&it.addresses, mapping.bias)).collect();
     if own.is_empty() { vec![mapping.addresses.clone()] } else { own }
 }
+
+/// `code` is sorted.
+pub fn covers(code: &[Range<u64>], address: u64) -> bool {
+    code[..code.partition_point(|range| range.start <= address)]
+        .last()
+        .is_some_and(|range| range.contains(&address))
+}

@@ -24,7 +24,7 @@ fn each_kind_of_bug_is_found_told_and_replayed_and_its_twin_passes() {
         ("unlocked_add", 134, "between its load and its store of `counter`"),
         ("lock_order", 125, "for the lock `second`, which thread"),
         ("lost_wake_up", 125, "for a signal on the condition `changed`"),
-        ("checker_among_20", 134, "reads `other` at races.c"),
+        ("checker_among_20", 134, "reads `counter` at races.c"),
         ("handler_update", 134, "is held up for"),
         ("shared_by_processes", 134, "in shared_by_processes"),
         ("test_then_set", 134, "in spin_lock"),

@@ -99,7 +99,8 @@ impl Kernel {
                 && (action.flags & SA_RESTART == 0 || how != Interruption::Restarts)
         };
         how != Interruption::Deferred
-            && self.call.progress == 0
+            // A sleep keeps its end there.
+&& (self.call.progress == 0 || [NANOSLEEP, CLOCK_NANOSLEEP].contains(&self.call.number))
             && !self.has_own_mask()
             && (ALWAYS_INTERRUPTED.contains(&self.call.number)
                 || ASYNCHRONOUS.iter().any(interrupts))

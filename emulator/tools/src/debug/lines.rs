@@ -30,8 +30,7 @@ impl Stepper<'_> {
     }
 
     pub(super) fn is_own(&self, address: u64) -> bool {
-        let before = self.own_code.partition_point(|range| range.start <= address);
-        self.own_code[..before].last().is_some_and(|range| range.contains(&address))
+        crate::own::covers(&self.own_code, address)
     }
 
     pub(super) fn decode(&self, address: u64) -> Instruction {

@@ -196,7 +196,8 @@ fn search(runner: &mut Runner, knowledge: &mut Knowledge, seed: u64) -> Trial {
 fn learn(runner: &mut Runner, knowledge: &mut Knowledge, schedule: Option<Schedule>) {
     runner.rewind();
     schedule.into_iter().for_each(|schedule| runner.machine.follow(schedule));
-    let survey = Survey::of(&mut runner.machine, runner.limit);
+    let go_code = if runner.is_go { runner.points.own_code.clone() } else { Vec::new() };
+    let survey = Survey::of(&mut runner.machine, runner.limit, go_code);
     knowledge.classes.extend(survey.classes());
     runner.points.add_shared(survey.shared);
     runner.points.has_new_code = false;

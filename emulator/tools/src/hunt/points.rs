@@ -55,6 +55,9 @@ type Stretch = Rc<[(u32, Point)]>;
 #[derive(Default)]
 pub struct Points {
     pub kinds: Vec<Kind>,
+    /// The user's code, sorted, and for each point whether it is in there.
+    pub own_code: Vec<std::ops::Range<u64>>,
+    pub is_own: Vec<bool>,
     by_address: FxHashMap<u64, Point>,
     shared: FxHashSet<u64>,
     in_block: PerBlock<Stretch>,
@@ -111,6 +114,7 @@ impl Points {
     fn point(&mut self, address: u64, kind: Kind) -> Point {
         *self.by_address.entry(address).or_insert_with(|| {
             self.kinds.push(kind);
+            self.is_own.push(crate::own::covers(&self.own_code, address));
             self.visits.push(0);
             self.kinds.len() as Point - 1
         })

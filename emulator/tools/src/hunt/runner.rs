@@ -6,6 +6,7 @@ use super::points::{Kind, Point, Points, Triggers};
 use super::shrink::{Leg, LegEnd};
 use super::streams::{Mark, Streams};
 use super::{Load, Options, Symptom};
+use crate::images::Images;
 
 /// For the first run, unless the user has set a limit.
 const FIRST_LIMIT: u64 = 20_000_000_000;
@@ -66,6 +67,7 @@ pub struct Runner<'a> {
     usual_output: Option<[u8; 32]>,
     /// Whether there was anything to decide.
     pub has_choices: bool,
+    pub is_go: bool,
 }
 
 impl<'a> Runner<'a> {
@@ -86,11 +88,16 @@ impl<'a> Runner<'a> {
             steered_until: 0,
             usual_output: None,
             has_choices: false,
+            is_go: Images::of(&machine)
+                .space(machine.thread().process)
+                .address_of("runtime.main")
+                .is_some(),
             machine,
             streams,
             options,
             limit,
         };
+        runner.points.own_code = crate::own_code(&runner.machine, &crate::is_users);
         let mut first = runner.finish(Vec::new());
         runner.usual_output = Some(runner.streams.digest());
         let (first_choice, end) = (runner.machine.first_choice(), runner.machine.instructions());

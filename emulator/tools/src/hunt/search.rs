@@ -180,7 +180,11 @@ fn change_point(
 ) -> Option<(Point, u64)> {
     let kind = random.pick(&[Some(Kind::Shared), Some(Kind::Shared), Some(Kind::Atomic), None])?;
     let reached = (0..knowledge.visits.len()).filter(|&it| knowledge.visits[it] > 0);
-    let reached: Vec<_> = reached.collect();
+    let mut reached: Vec<_> = reached.collect();
+    // A runtime has far more points than the program, and far fewer bugs.
+    if random.one_in(2) && reached.iter().any(|&it| points.is_own[it]) {
+        reached.retain(|&it| points.is_own[it]);
+    }
     let fitting: Vec<_> =
         reached.iter().copied().filter(|&it| Some(points.kinds[it]) == kind).collect();
     let point = random.pick(&fitting).or_else(|| random.pick(&reached))?;

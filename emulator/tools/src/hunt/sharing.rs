@@ -47,11 +47,13 @@ pub struct Survey {
     familiar: u32,
     is_stepping: bool,
     is_signalled: bool,
+    /// Goroutines may share memory while they are on one thread, so in this code all of it counts as shared.
+    go_code: Vec<std::ops::Range<u64>>,
 }
 
 impl Survey {
-    pub fn of(machine: &mut Machine, limit: u64) -> Survey {
-        let mut survey = Survey::default();
+    pub fn of(machine: &mut Machine, limit: u64, go_code: Vec<std::ops::Range<u64>>) -> Survey {
+        let mut survey = Survey { go_code, ..Survey::default() };
         while machine.run(&Until::instructions(limit), &mut survey) == Stop::Observer {
             (survey.is_stepping, survey.familiar) = (!survey.is_stepping, 0);
         }
@@ -135,6 +137,9 @@ impl Observer for Survey {
             {
                 let (address, writes, time) = (instruction.ip(), access.write, step.index);
                 let new = Access { thread: id, is_in_handler, address, writes, time };
+                if instruction.memory_base() != RSP && crate::own::covers(&self.go_code, address) {
+                    self.shared.insert(address);
+                }
                 let words = access.address / 8..access.range().end.div_ceil(8);
                 words.take(8).for_each(|word| self.record(word, new, birth));
             }
