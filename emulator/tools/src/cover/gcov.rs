@@ -19,8 +19,9 @@ pub fn is_c(file: &str) -> bool {
 /// The prologue belongs to the line of the name, not of the brace, and the epilogue to none.
 pub fn mend_ends(code: &mut [Counted], declared_line: Option<u32>) {
     let (opening, row) = (code[0].line.clone(), code[0].row);
-    let opens =
-        |it: &&mut Counted| it.row == row || it.line == opening && is_canary(&it.instruction);
+    let guard =
+        code.iter().find(|it| it.line == opening && is_canary(&it.instruction)).map(|it| it.row);
+    let opens = |it: &&mut Counted| it.row == row || Some(it.row) == guard;
     for (_, line) in code.iter_mut().filter(opens).filter_map(|it| it.line.as_mut()) {
         *line = declared_line.filter(|declared| declared <= line).unwrap_or(*line);
     }
