@@ -58,7 +58,9 @@ def profile(bench: Bench, name: str) -> Pairs:
 def analyses(bench: Bench, name: str) -> Pairs:
     expected = build(bench, f"emulator/{name}")
     ours: Command = [bench.polyemu, "profile", "guest", "--format", "callgrind", "-o", "ours.out"]
-    [peer, cover] = bench.measure([ours, [bench.polyemu, "cover", "guest", "-o", "ours.info"]], expected)
+    [peer, cover] = bench.measure(
+        [ours, [bench.polyemu, "cover", "guest", "-o", "ours.info"]], expected
+    )
     [counted] = bench.measure([[bench.polyemu, "bench", "guest", "--function", "main"]], None)
     return [(it.cpu_seconds * 1e3, peer.cpu_seconds * 1e3) for it in (cover, counted)]
 
@@ -100,7 +102,12 @@ SUITES = [
         vectors,
     ),
     Suite("profile", [Figure("time / callgrind", "ms", 0.5)], PROGRAMS, profile),
-    Suite("analyses", [Figure(f"{it} / profile", "ms", 1.0) for it in ("cover", "bench")], PROGRAMS, analyses),
+    Suite(
+        "analyses",
+        [Figure(f"{it} / profile", "ms", 1.0) for it in ("cover", "bench")],
+        PROGRAMS,
+        analyses,
+    ),
     Suite("trace", [Figure("instructions / qemu-user", "/ms", mean_at_least=20)], PROGRAMS, trace),
     Suite("start", [Figure("time / qemu-user", "ms", 0.5)], ["hello"], start),
 ]

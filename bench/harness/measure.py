@@ -51,7 +51,9 @@ class Bench:
             raise RunError(f"{shown}: printed {done.stdout[:200]!r}, not {expected[:200]!r}")
         return done.stdout
 
-    def measure(self, commands: Sequence[Command], expected: str | None, repeat: int = 1) -> list[Usage]:
+    def measure(
+        self, commands: Sequence[Command], expected: str | None, repeat: int = 1
+    ) -> list[Usage]:
         """Runs the commands in turn, several times, and gives the least that each used.
 
         Other work on the machine only ever adds time, and taking turns spreads it evenly.

@@ -22,7 +22,7 @@ fn main() -> int {
     while true {
         sum = mix(sum, i);
         i = i + 1;
-        if i == 50000000 {
+        if i == 60000000 {
             print(sum);
         }
     }
@@ -51,7 +51,7 @@ def slowest_step(terminal: int, key: str) -> float:
 def steps(bench: Bench, name: str) -> Pairs:
     (bench.folder / "long.turbo").write_text(SOURCE)
     terminal, other_end = pty.openpty()
-    command = [bench.polyemu, "debug", "long.turbo"]
+    command = [str(bench.polyemu), "debug", "long.turbo"]
     with subprocess.Popen(
         command, cwd=bench.folder, stdin=other_end, stdout=other_end, start_new_session=True
     ) as stepper:
@@ -69,7 +69,5 @@ def steps(bench: Bench, name: str) -> Pairs:
             os.close(terminal)
 
 
-FIGURES = [
-    Figure(f"slowest step {way} / the bar", "ms", each_at_most=1) for way in ("back", "on")
-]
+FIGURES = [Figure(f"slowest step {way} / the bar", "ms", each_at_most=1) for way in ("back", "on")]
 SUITES = [Suite("stepper", FIGURES, list(KEYS), steps)]

@@ -37,7 +37,9 @@ def hunt(polyemu: str, command: list[str], runs: int, part: tuple[int, int]) -> 
 def native_runs(command: list[str], most: int) -> str:
     for run in range(1, most + 1):
         try:
-            subprocess.run(command, capture_output=True, timeout=NATIVE_PATIENCE_SECONDS, check=True)
+            subprocess.run(
+                command, capture_output=True, timeout=NATIVE_PATIENCE_SECONDS, check=True
+            )
         except subprocess.SubprocessError:
             return str(run)
     return f">{most}"

@@ -8,7 +8,10 @@ import struct
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
+
+# An object of gdb or lldb, whose modules exist only inside them.
+Foreign: TypeAlias = Any
 
 MOST_ITEMS = 100
 MOST_DEPTH = 6
@@ -159,7 +162,7 @@ def listed(items: Iterable[str], depth: int) -> str:
 
 
 class GdbPrinter:
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: Foreign) -> None:
         self.value = value
 
     def to_string(self) -> str:
@@ -171,12 +174,12 @@ class GdbPrinter:
         return values.show(self.value.type.name, int(self.value))
 
 
-def gdb_printer(value: Any) -> GdbPrinter | None:
+def gdb_printer(value: Foreign) -> GdbPrinter | None:
     is_ours = value.type.name in ("greyalien_value", "sid_value") and not value.is_optimized_out
     return GdbPrinter(value) if is_ours else None
 
 
-def lldb_summary(value: Any, _: object) -> str:
+def lldb_summary(value: Foreign, _: object) -> str:
     lldb, target = importlib.import_module("lldb"), value.GetTarget()
     values = Values(
         lambda address, length: target.GetProcess().ReadMemory(address, length, lldb.SBError()),
@@ -185,8 +188,10 @@ def lldb_summary(value: Any, _: object) -> str:
     return values.show(value.GetTypeName(), value.GetValueAsSigned())
 
 
-def __lldb_init_module(debugger: Any, _: object) -> None:
-    debugger.HandleCommand(f"type summary add -v -F {__name__}.lldb_summary greyalien_value sid_value")
+def __lldb_init_module(debugger: Foreign, _: object) -> None:
+    debugger.HandleCommand(
+        f"type summary add -v -F {__name__}.lldb_summary greyalien_value sid_value"
+    )
 
 
 if "gdb" in sys.modules:

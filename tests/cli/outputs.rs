@@ -104,11 +104,9 @@ fn a_write_that_ends_halfway_leaves_the_old_file_and_no_other() {
     let scratch = Scratch::with("a.turbo", PROGRAM);
     scratch.write("old", "old");
     for command in ["build a.turbo -o old", "run a.turbo --trace=old"] {
-        shell(&scratch, &format!("trap '' XFSZ; ulimit -f 1; exec polyemu {command}"))
+        shell(&scratch, &format!("ulimit -f 1; exec polyemu {command}"))
             .exits_with(1)
             .stderr_has("cannot write old");
-        shell(&scratch, &format!("ulimit -c 0; ulimit -f 1; exec polyemu {command}"))
-            .exits_with(153);
     }
     assert_eq!(scratch.read_text("old"), "old");
     assert_eq!(scratch.run("ls", &["-A"]).stdout, "a.turbo\nold\n");

@@ -85,7 +85,8 @@ fn the_environment_holds_only_what_env_passes() {
 }
 
 #[test]
-fn there_is_no_network() {
-    let scratch = super::c_guest("int main(void) { return socket(2, 1, 0) < 0; }");
+fn there_is_no_outside_network() {
+    let code = "int main(void) { char to[16] = {2, 0, 0, 80, 192, 0, 2, 1}; return connect(socket(2, 1, 0), to, 16) < 0; }";
+    let scratch = super::c_guest(code);
     emulate(&scratch, &[], &["./guest"]).exits_with(1).stderr_has("network");
 }

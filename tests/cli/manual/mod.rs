@@ -100,7 +100,7 @@ fn check_usage(scratch: &Scratch, line: &str) -> Checked {
         let command: Vec<_> =
             command.iter().map(String::as_str).take_while(|&it| it != "--").collect();
         let arguments = match command[..] {
-            ["./x", task, ..] if tasks.contains(&format!("\n    {task})")) => continue,
+            ["./x", task, ..] if tasks.contains(&format!("\n#   ./x {task} ")) => continue,
             ["polyemu" | "./x", ref arguments @ ..] => arguments,
             _ => continue,
         };

@@ -51,7 +51,10 @@ fn random_programs_agree_with_the_interpreter() {
         let Sample { source, stdout, error } = sample(seed);
         let scratch = Scratch::with("random.sid", &source);
         let is_right = |run: Finished| {
-            let message = run.stderr.split_once("runtime error: ").map(|(_, rest)| rest.trim_end());
+            let message = run
+                .stderr
+                .split_once("runtime error: ")
+                .map(|(_, rest)| rest.split("polyemu: the calls").next().unwrap().trim_end());
             run.stdout == stdout
                 && run.status == i32::from(error.is_some())
                 && message.map(kind_of_error) == error.as_deref().map(kind_of_error)

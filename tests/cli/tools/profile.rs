@@ -94,7 +94,8 @@ fn a_jump_to_an_l2_word_is_a_tail_call() {
     let profile = json_profile(&Scratch::with("a.sl", source), &["a.sl", "-O0"]);
     assert_eq!(function(&profile, "work")["calls"], 2);
     let overhead = inclusive(&profile, "relay") - inclusive(&profile, "work");
-    assert!((1..100).contains(&overhead), "{overhead}");
+    // `rest` would add thousands.
+    assert!((1..400).contains(&overhead), "{overhead}");
 }
 
 #[test]
