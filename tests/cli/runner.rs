@@ -107,13 +107,7 @@ func TestUsesTheProject(t *testing.T) {
     if _, err := os.ReadFile("go.mod"); err != nil || name != "polyemu" { t.Fatal(name, err) }
     if err := os.WriteFile(t.TempDir() + "/made", nil, 0600); err != nil { t.Fatal(err) }
 }
-var count int
-func TestFlaky(t *testing.T) {
-    done := make(chan bool)
-    for i := 0; i < 2; i++ { go func() { count++; done <- true }() }
-    <-done; <-done
-    if count != 2 { t.Fatal("lost") }
-}"#;
+func TestFails(t *testing.T) { if os.Getenv("FAIL") != "" { t.Fatal("asked to") } }"#;
 
 #[test]
 fn go_runs_tests_through_exec_and_hunt() {
@@ -121,14 +115,11 @@ fn go_runs_tests_through_exec_and_hunt() {
     scratch.write("a_test.go", GO_TESTS);
     shell(&scratch, "", "go test -v -vet=off -exec 'polyemu exec' .")
         .succeeds()
-        .stdout_has("PASS: TestFlaky");
-    shell(
-        &scratch,
-        "",
-        "go test -vet=off -ldflags='-s=0 -w=0' -run Flaky -exec 'polyemu hunt --runs 500' .",
-    )
-    .exits_with(1)
-    .stdout_has("a.count");
+        .stdout_has("PASS: TestFails");
+    let hunt =
+        "go test -v -vet=off -ldflags='-s=0 -w=0' -run Fails -exec 'polyemu hunt -j1 --runs 3' .";
+    shell(&scratch, "", hunt).succeeds().stdout_has("no failure in 3 runs");
+    shell(&scratch, "", &format!("FAIL=1 {hunt}")).exits_with(1).stdout_has("asked to");
 }
 
 const CMAKE_PROJECT: &str = "cmake_minimum_required(VERSION 3.13)

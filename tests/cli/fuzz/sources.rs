@@ -74,7 +74,7 @@ impl Target for Sources {
         options.l2.transcript = Some(Transcript::default());
         options.l2.front_end.step_limit = 1_000_000;
         let mut setup = L2Setup::default();
-        if input.len() % 3 > 0 {
+        if !input.len().is_multiple_of(3) {
             setup.features.edition = L2Edition::Second;
         }
         let unit = polyemu_driver::translate_with(&mut sources, file, language, &options, &setup);

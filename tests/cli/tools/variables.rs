@@ -30,7 +30,7 @@ fn lldb(scratch: &Scratch, source: &str, commands: &[&str]) -> Session {
     let invitation = messages.next().unwrap().unwrap();
     let connect = invitation.split('\'').nth(1).unwrap().replace("target remote", "gdb-remote");
     // Debian's lldb looks for its Python module in the wrong folder, and on PATH for its Python.
-    let script = "PATH=/usr/bin:/bin PYTHONPATH=$(echo /usr/lib/llvm-*/lib/python3/dist-packages | tr ' ' :) exec lldb -x -b a.out \"$@\" 2>&1";
+    let script = "PATH=/usr/bin:/bin PYTHONPATH=$(echo /usr/lib/llvm-*/lib/python3.*/dist-packages | tr ' ' :) exec lldb -x -b a.out \"$@\" 2>&1";
     let mut line = vec!["-c", script, "lldb", "-o", &connect];
     line.extend(commands.iter().flat_map(|command| ["-o", command]));
     let transcript = scratch.run("sh", &line).stdout;
