@@ -139,6 +139,7 @@ fn a_full_disk_is_an_error_and_a_closed_pipe_is_quiet() {
         ("run --help", "code", 1),
         ("--version", "code", 1),
         ("repl", "stack", 1),
+        ("repl", "code", 1),
         ("test", "code", 1),
         ("test --list", "code", 1),
         ("disasm a.turbo", "code", 1),
@@ -162,4 +163,20 @@ fn a_full_disk_is_an_error_and_a_closed_pipe_is_quiet() {
 fn a_side_that_does_not_compile_is_no_difference() {
     let scratch = Scratch::with("a.turbo", "@");
     scratch.polyemu(&["diff", "a.turbo", "a.turbo"]).exits_with(2).stderr_has("unexpected");
+}
+
+#[test]
+fn a_verbose_run_logs_its_phases_and_events() {
+    let log = Scratch::with("a.turbo", PROGRAM).polyemu(&["-vvv", "run", "a.turbo"]).stderr;
+    for part in [
+        "front end",
+        "optimiser",
+        "back end",
+        "linker",
+        "granted",
+        "program started",
+        "process ended",
+    ] {
+        assert!(log.contains(part), "{part}: {log}");
+    }
 }

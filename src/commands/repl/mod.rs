@@ -90,8 +90,9 @@ pub fn execute(args: ReplArgs) -> Outcome {
             Err(failure) => drop(failure.report()),
             Ok(()) => {}
         }
+        workspace::check_output()?;
     }
-    Ok(0)
+    workspace::check_output().map(|()| 0)
 }
 
 fn default_editor() -> String {

@@ -1,5 +1,7 @@
 //! An L2 session together with the source that made it.
 
+use std::cell::Cell;
+use std::io::{self, Write};
 use std::path::Path;
 
 use polyemu_diagnostics::Diagnostic;
@@ -8,6 +10,35 @@ use polyemu_driver::{Errors, L2Session, Options, reference};
 use crate::failure::Failure;
 use crate::output;
 use crate::program::{BuildFlags, read_text};
+
+thread_local! {
+static LOST_OUTPUT: Cell<Option<io::Error>> = const { Cell::new(None) };
+}
+
+/// The code's stdout. L2's library does not check its writes, so the REPL has to.
+struct CheckedStdout;
+
+impl Write for CheckedStdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()) {
+            Ok(()) => Ok(bytes.len()),
+            Err(error) => {
+                let kind = error.kind();
+                LOST_OUTPUT.set(Some(error));
+                Err(kind.into())
+            }
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Fails if some of what the code has printed could not be written.
+pub fn check_output() -> Result<(), Failure> {
+    LOST_OUTPUT.take().map_or(Ok(()), |error| Err(Failure::printing(error)))
+}
 
 pub struct Workspace {
     flags: BuildFlags,
@@ -23,11 +54,12 @@ impl Workspace {
     }
 
     fn with_options(options: Options, flags: BuildFlags) -> Result<Workspace, Failure> {
-        let session =
-            polyemu_driver::l2_session_with(&options, &flags.l2.setup()).map_err(|errors| {
-                let cause = errors.first().map_or("", |error| &error.message);
-                Failure::error(format!("cannot start a session: {cause}"))
-            })?;
+        let mut setup = flags.l2.setup();
+        setup.streams.stdout = || Box::new(CheckedStdout);
+        let session = polyemu_driver::l2_session_with(&options, &setup).map_err(|errors| {
+            let cause = errors.first().map_or("", |error| &error.message);
+            Failure::error(format!("cannot start a session: {cause}"))
+        })?;
         Ok(Workspace { flags, options, session, source: String::new() })
     }
 
