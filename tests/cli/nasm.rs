@@ -165,3 +165,11 @@ fn the_host_stays_out_unless_asked() {
     assert_eq!(project.run("WORD=seen nasm --host-env env.asm -o -"), "seen");
     assert!(project.refuse("WORD=seen nasm env.asm").contains("--host-env"));
 }
+
+#[test]
+fn a_structure_ends_in_the_last_section_that_was_named_without_brackets() {
+    let source = "[section .data]\ndb 1\nstruc pair\n.first: resq 1\nendstruc\ndb 2, 3\n";
+    let sizes =
+        Project::new().write("a.asm", source).run("nasm -felf64 a.asm && size -A a.o | tr -s ' '");
+    assert!(sizes.contains(".data 1 ") && sizes.contains(".text 2 "), "{sizes}");
+}

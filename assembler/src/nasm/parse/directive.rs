@@ -158,7 +158,15 @@ impl Parser<'_, '_> {
         let size = Expression::new(&[Node::Here, Node::Symbol(name, span), MINUS], span);
         let action = Action::Equ(self.size_name(name), size.into());
         self.actions.push((action, span));
-        Ok((&[], Action::EndAbsolute))
+        if !self.context.settings.is_strict {
+            return Ok((&[], Action::EndAbsolute));
+        }
+        // NASM's is a macro that ends in `__SECT__`, which brings even an unused `.text` into being.
+        let first = || self.context.sections.declare(".text", &[], &mut vec![]).ok();
+        Ok((
+            &[],
+            self.state.plain_section.or_else(first).map_or(Action::EndAbsolute, Action::Section),
+        ))
     }
 
     /// istruc = name

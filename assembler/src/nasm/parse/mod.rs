@@ -40,6 +40,8 @@ pub struct State {
     has_declared_bits: bool,
     has_called_old_kernel: bool,
     warned_section: Option<u32>,
+    /// The last one that was named without brackets.
+    plain_section: Option<u32>,
     /// The open `struc`.
     structure: Option<(Name, Span)>,
     /// The open `istruc`s.

@@ -33,6 +33,9 @@ impl Parser<'_, '_> {
             self.context.warn(Class::Other, Diagnostic::warning(span, message));
         }
         self.name_section_starts(&name, index);
+        if self.line.first().is_some_and(|first| first.kind != Kind::Mark(b'[')) {
+            self.state.plain_section = Some(index);
+        }
         Ok((&[], Action::Section(index)))
     }
 
