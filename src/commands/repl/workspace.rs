@@ -99,6 +99,7 @@ impl Workspace {
     /// `exit` ends only the input that it is in.
     pub fn run(&mut self, code: &str) -> Result<(), Failure> {
         let ran = self.session.run(code);
+        check_output()?;
         match self.flags.or_report(self.session.sources(), ran)? {
             Some(status) => output::print(format!("[exit status {status}]\n")),
             None => Ok(()),
