@@ -72,7 +72,9 @@ fn cmake_drives_it() {
         "cmake_minimum_required(VERSION 3.20)\nproject(p C ASM_NASM)\nadd_executable(main main.c answer.asm)\n\
          target_include_directories(main PRIVATE inc)\ntarget_compile_definitions(main PRIVATE MORE=2)\n",
     );
-    assert!(project.run("cmake -B build").contains("ASM_NASM compiler identification is NASM"));
+    // CMake prefers a `nasm` beside the C compiler to one on the PATH.
+    let configured = project.run("cmake -B build -DCMAKE_ASM_NASM_COMPILER=$PWD/bin/nasm");
+    assert!(configured.contains("ASM_NASM compiler identification is NASM"));
     project.assert_builds("cmake --build build");
 }
 
