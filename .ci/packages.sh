@@ -7,6 +7,7 @@ build  build-essential  gcc-c++      base-devel  -
 test   binutils         binutils     binutils    -
 test   busybox-static   busybox      busybox     -
 test   chromium         chromium     chromium    -
+test   cmake            cmake        cmake       cmake
 test   golang-go        golang       go          -
 test   lcov             lcov         lcov        lcov
 test   lldb             lldb         lldb        -
